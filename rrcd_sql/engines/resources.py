@@ -1,0 +1,56 @@
+"""How many cores and how much memory a run may use, and how the memory is shared out."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+import psutil
+from pydantic import ByteSize, TypeAdapter, ValidationError
+
+from rrcd_sql.errors import RrcdError
+
+SMALLEST_LIMIT = 500_000_000
+
+
+@dataclass(frozen=True)
+class Resources:
+    threads: int
+    memory: int
+
+    @staticmethod
+    def of(threads: int | None = None, memory_limit: str | int | None = None) -> Resources:
+        """By default every core that the process may use, and half of the machine's memory."""
+        if threads is not None and (not isinstance(threads, int) or threads < 1):
+            raise RrcdError(f"Cannot run on {threads!r} threads.", "Give a whole number from 1.")
+        return Resources(threads or _cores(), _bytes(memory_limit))
+
+    @property
+    def sql_memory(self) -> int:
+        return int(self.memory * 0.25)
+
+    @property
+    def path_memory(self) -> int:
+        return int(self.memory * 0.25)
+
+    @property
+    def feature_memory(self) -> int:
+        return min(int(self.memory * 0.08), 1_200_000_000)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _bytes(limit: str | int | None) -> int:
+    if limit is None:
+        return max(psutil.virtual_memory().total // 2, SMALLEST_LIMIT)
+    try:
+        size = int(TypeAdapter(ByteSize).validate_python(limit))
+    except ValidationError:
+        raise RrcdError(f"Cannot read the memory limit {limit!r}.", "Write it like 4GB.") from None
+    if size < SMALLEST_LIMIT:
+        raise RrcdError(f"A memory limit of {limit} is too small.", "Allow at least 500MB.")
+    return size

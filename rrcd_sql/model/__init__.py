@@ -1,0 +1,1 @@
+"""Schemas, paths, variables, dependencies and their equivalence classes. No input or output."""

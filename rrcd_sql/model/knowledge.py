@@ -1,0 +1,22 @@
+"""What the analyst knows beforehand, as they write it. `discovery.rules` applies it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knowledge:
+    """Background knowledge. A column is written `table.column`, and `table.*` means them all.
+
+    tiers:     lists of columns, earliest first; nothing causes a column of an earlier tier
+    required:  (cause, effect) pairs; the cause may be a variable with a path
+    forbidden: (cause, effect) pairs; a cause with a path forbids that path alone
+    exogenous: columns that nothing causes
+    """
+
+    tiers: Sequence[Sequence[str]] = ()
+    required: Sequence[tuple[str, str]] = ()
+    forbidden: Sequence[tuple[str, str]] = ()
+    exogenous: Sequence[str] = ()

@@ -1,0 +1,143 @@
+"""Flattened columns: one multiset for each base row, in compressed sparse row form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrcd_sql.model.schema import Kind
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Rows = slice | Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The rows that a path reaches: base row `i` reaches `rows[offsets[i]:offsets[i + 1]]`."""
+
+    offsets: Integers
+    rows: Integers
+
+    @staticmethod
+    def from_sizes(sizes: Integers | Mask, rows: Integers) -> Members:
+        offsets = np.zeros(len(sizes) + 1, np.int32 if len(rows) < 2**31 else np.int64)
+        np.cumsum(sizes, out=offsets[1:])
+        return Members(offsets, rows)
+
+    @staticmethod
+    def each(rows: Integers) -> Members:
+        """One member for each base row."""
+        return Members(np.arange(len(rows) + 1, dtype=np.int32), rows)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def sizes(self) -> Integers:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @cached_property
+    def single(self) -> bool:
+        """Whether no base row reaches more than one row."""
+        return bool(self.sizes.max(initial=0) <= 1)
+
+    @property
+    def nbytes(self) -> int:
+        return self.offsets.nbytes + self.rows.nbytes
+
+    def take(self, chosen: Rows) -> Members:
+        if isinstance(chosen, slice):
+            start, stop, _ = chosen.indices(len(self))
+            if stop - start == len(self):
+                return self
+            offsets = self.offsets[start : stop + 1]
+            return Members(offsets - offsets[0], self.rows[offsets[0] : offsets[-1]])
+        starts = self.offsets[chosen]
+        sizes = self.offsets[chosen + 1] - starts
+        shifts = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+        return Members.from_sizes(sizes, self.rows[shifts + np.arange(len(shifts))])
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A column's values as numbers, with NaN for a missing one.
+
+    A date counts days since 1970. A category is a position in `levels`, most frequent first.
+    """
+
+    numbers: Floats
+    kind: Kind = Kind.NUMBER
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Multisets:
+    """A variable's cell in each row of a flattened table.
+
+    >>> cells = Multisets.from_lists([[1.0, 1.0], [], [4.0]])
+    >>> cells.sizes.tolist(), cells.means().tolist()
+    ([2, 0, 1], [1.0, nan, 4.0])
+    """
+
+    members: Members
+    values: Values
+
+    @staticmethod
+    def from_lists(cells: list[list[float]], levels: tuple[str, ...] = ()) -> Multisets:
+        numbers = np.array([value for cell in cells for value in cell], dtype=float)
+        members = Members.from_sizes(np.array([len(c) for c in cells]), np.arange(len(numbers)))
+        return Multisets(members, Values(numbers, Kind.CATEGORY if levels else Kind.NUMBER, levels))
+
+    @staticmethod
+    def from_numbers(numbers: Floats, levels: tuple[str, ...] = ()) -> Multisets:
+        values = Values(numbers, Kind.CATEGORY if levels else Kind.NUMBER, levels)
+        return Multisets(Members.each(np.arange(len(numbers))), values)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def categorical(self) -> bool:
+        return self.values.kind is Kind.CATEGORY
+
+    @property
+    def sizes(self) -> Integers:
+        """How many members each cell has, counting those whose value is missing."""
+        return self.members.sizes
+
+    def take(self, chosen: Rows) -> Multisets:
+        return Multisets(self.members.take(chosen), self.values)
+
+    def observed(self) -> tuple[Integers, Floats]:
+        """The offsets and values of the cells, without their missing values."""
+        numbers = self.values.numbers[self.members.rows]
+        known = ~np.isnan(numbers)
+        if known.all():
+            return self.members.offsets, numbers
+        return np.concatenate([[0], np.cumsum(known)])[self.members.offsets], numbers[known]
+
+    def to_lists(self) -> list[list[float]]:
+        """Each cell's known values; for a category, positions in `values.levels`."""
+        offsets, numbers = self.observed()
+        return [cell.tolist() for cell in np.split(numbers, offsets[1:-1])][: len(self)]
+
+    def reduce(self, operation: np.ufunc) -> Floats:
+        """Each cell's sum, maximum or the like; NaN where it has no known value."""
+        return reduce_cells(operation, *self.observed())
+
+    def means(self) -> Floats:
+        offsets, numbers = self.observed()
+        return reduce_cells(np.add, offsets, numbers) / np.maximum(np.diff(offsets), 1)
+
+
+def reduce_cells(operation: np.ufunc, offsets: Integers, numbers: Floats) -> Floats:
+    filled = offsets[1:] > offsets[:-1]
+    reduced = np.full(len(filled), np.nan, numbers.dtype)
+    reduced[filled] = operation.reduceat(numbers, offsets[:-1][filled])
+    return reduced

@@ -1,0 +1,24 @@
+"""Names as they are written in variables: bare where possible, else quoted as in SQL."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+_BARE = re.compile(r"\w+")
+
+
+def written(name: str) -> str:
+    """
+    >>> print(written("salary"), written('size 5"'))
+    salary "size 5\"\"\"
+    """
+    return name if _BARE.fullmatch(name) else '"' + name.replace('"', '""') + '"'
+
+
+def find_name(name: str, known: Collection[str]) -> str | None:
+    """The known name that is meant. As in SQL, case matters only where it tells two apart."""
+    if name in known:
+        return name
+    alike = [option for option in known if option.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None

@@ -1,0 +1,118 @@
+"""Write and read variables, such as `[employee, develops, product].success`.
+
+Where several joins lead from one table to the next, the step names its key. `via` follows a key
+that the current row holds; `with` finds the rows that hold a key to the current row:
+
+    [employee, employee via manager_id].salary     my manager's salary
+    [employee, employee with manager_id].salary    the salaries of those who report to me
+"""
+
+from __future__ import annotations
+
+import re
+
+from rrcd_sql.errors import RrcdError, suggest
+from rrcd_sql.model.names import written
+from rrcd_sql.model.paths import Path, Step, Variable, steps_from
+from rrcd_sql.model.schema import Column, Schema
+
+_NAME = r'(?:"(?:[^"]|"")*"|[^\s"\[\](),.](?:[^"\[\](),.]*?[^\s"\[\](),.])??)'
+_KEY = rf"(?:{_NAME}|\(\s*{_NAME}(?:\s*,\s*{_NAME})*\s*\))"
+_STEP = re.compile(rf"\s*({_NAME})(?:\s+(via|with)\s+({_KEY}))?\s*([,\]])")
+_BARE_TABLE = re.compile(rf"({_NAME})\s*(?=\.)")
+_COLUMN = re.compile(rf"\s*\.\s*({_NAME})")
+_LISTED = re.compile(rf"({_NAME})\s*(?:[,)]|$)")
+
+
+def write_variable(variable: Variable, schema: Schema) -> str:
+    return f"{write_path(variable.path, schema)}.{written(variable.name)}"
+
+
+def write_path(path: Path, schema: Schema) -> str:
+    return f"[{', '.join([written(path.base), *(write_step(s, schema) for s in path.steps)])}]"
+
+
+def write_step(step: Step, schema: Schema) -> str:
+    if len(_steps_between(schema, step.source, step.target)) == 1:
+        return written(step.target)
+    columns = ", ".join(map(written, step.key.columns))
+    key = columns if len(step.key.columns) == 1 else f"({columns})"
+    return f"{written(step.target)} {'via' if step.forward else 'with'} {key}"
+
+
+def read_variable(text: str, schema: Schema) -> Variable:
+    if not isinstance(text, str):
+        raise _unreadable(text)
+    path, rest = _read_path(text.strip(), schema)
+    column = _COLUMN.fullmatch(rest)
+    if column is None:
+        raise _unreadable(text)
+    return Variable(path, schema.column(path.end, _unquoted(column[1])).name)
+
+
+def read_column(text: str, schema: Schema) -> Column:
+    variable = read_variable(text, schema)
+    if variable.path.steps:
+        raise RrcdError(
+            f"{text!r} has a path, but a column is needed.", f"Write {variable.column}."
+        )
+    return variable.column
+
+
+def _read_path(text: str, schema: Schema) -> tuple[Path, str]:
+    """The path that starts the text, and the text after it."""
+    if bare := _BARE_TABLE.match(text):
+        return Path(schema.table(_unquoted(bare[1])).name), text[bare.end() :]
+    part = _STEP.match(text, 1) if text.startswith("[") else None
+    if part is None or part[2]:
+        raise _unreadable(text)
+    path = Path(schema.table(_unquoted(part[1])).name)
+    while part[4] == ",":
+        part = _STEP.match(text, part.end())
+        if part is None:
+            raise _unreadable(text)
+        path = path.then(_read_step(path, part, schema))
+    return path, text[part.end() :]
+
+
+def _read_step(path: Path, part: re.Match[str], schema: Schema) -> Step:
+    target = schema.table(_unquoted(part[1])).name
+    options = _steps_between(schema, path.end, target)
+    if not options:
+        joined = {step.target for step in steps_from(schema, path.end)}
+        raise RrcdError(f"No key joins {path.end!r} and {target!r}.", suggest(target, joined))
+    named = options
+    if part[2]:
+        columns = [_unquoted(name).casefold() for name in _LISTED.findall(part[3])]
+        named = [
+            step
+            for step in options
+            if step.forward == (part[2] == "via")
+            and [column.casefold() for column in step.key.columns] == columns
+        ]
+    if len(named) != 1:
+        raise RrcdError(
+            f"{part[0][:-1].strip()!r} does not name one join from {path.end!r}.",
+            f"Write {' or '.join(repr(write_step(step, schema)) for step in options)}.",
+        )
+    if path.steps and not named[0].may_follow(path.steps[-1]):
+        raise RrcdError(
+            f"Going back from {path.end!r} to {target!r} can only reach the row just left.",
+            "Leave out both steps.",
+        )
+    return named[0]
+
+
+def _steps_between(schema: Schema, source: str, target: str) -> list[Step]:
+    return [step for step in steps_from(schema, source) if step.target == target]
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1].replace('""', '"') if name.startswith('"') else name
+
+
+def _unreadable(text: object) -> RrcdError:
+    return RrcdError(
+        f"Cannot read {text!r} as a variable.",
+        'Write table.column or [table, next_table].column, with unusual names in "double quotes".',
+    )

@@ -1,0 +1,128 @@
+"""Relational paths, the variables at their ends, and dependencies between variables.
+
+A path is a chain of joins. From one row of its base table it reaches a set of rows of its last
+table: the end points of the walks that visit no row twice. A variable is a column of those rows,
+so its value is a multiset. A dependency says that a variable acts on a column of the base row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rrcd_sql.model.schema import Column, ForeignKey, Schema
+
+
+class Step(NamedTuple):
+    """One join: `forward` goes to the row that the key points at, backward to those pointing."""
+
+    key: ForeignKey
+    forward: bool
+
+    @property
+    def source(self) -> str:
+        return self.key.table if self.forward else self.key.parent
+
+    @property
+    def target(self) -> str:
+        return self.key.parent if self.forward else self.key.table
+
+    @property
+    def to_many(self) -> bool:
+        return not self.forward and not self.key.unique
+
+    def reverse(self) -> Step:
+        return Step(self.key, not self.forward)
+
+    def may_follow(self, previous: Step) -> bool:
+        """A step may undo the previous one only where it can reach another row."""
+        return self != previous.reverse() or self.to_many
+
+
+class Path(NamedTuple):
+    base: str
+    steps: tuple[Step, ...] = ()
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return (self.base, *(step.target for step in self.steps))
+
+    @property
+    def end(self) -> str:
+        return self.steps[-1].target if self.steps else self.base
+
+    @property
+    def hops(self) -> int:
+        return len(self.steps)
+
+    @property
+    def to_many(self) -> bool:
+        return any(step.to_many for step in self.steps)
+
+    def reverse(self) -> Path:
+        return Path(self.end, tuple(step.reverse() for step in reversed(self.steps)))
+
+    def then(self, step: Step) -> Path:
+        return Path(self.base, (*self.steps, step))
+
+
+class Variable(NamedTuple):
+    path: Path
+    name: str
+
+    @staticmethod
+    def own(column: Column) -> Variable:
+        """The base row's own value, which the paper calls a canonical variable."""
+        return Variable(Path(column.table), column.name)
+
+    @property
+    def column(self) -> Column:
+        return Column(self.path.end, self.name)
+
+
+class Dependency(NamedTuple):
+    """`cause` acts on `effect`, a column of the table that the cause's path starts from."""
+
+    cause: Variable
+    effect: Column
+
+    def reverse(self) -> Dependency:
+        """The same link with cause and effect exchanged."""
+        return Dependency(Variable(self.cause.path.reverse(), self.effect.name), self.cause.column)
+
+    def undirected(self) -> Dependency:
+        """The one of the two directions that stands for both."""
+        return self if self.cause.column < self.effect else self.reverse()
+
+
+def steps_from(schema: Schema, table: str) -> list[Step]:
+    every = (Step(key, forward) for key in schema.foreign_keys for forward in (True, False))
+    return [step for step in every if step.source == table]
+
+
+def paths_from(schema: Schema, base: str, max_hops: int) -> Iterator[Path]:
+    """Every path of at most `max_hops` joins, shortest first."""
+    onward = {table.name: steps_from(schema, table.name) for table in schema.tables}
+    frontier = [Path(base)]
+    yield frontier[0]
+    for _ in range(max_hops):
+        shorter, frontier = frontier, []
+        for path in shorter:
+            for step in onward[path.end]:
+                if not path.steps or step.may_follow(path.steps[-1]):
+                    frontier.append(path.then(step))
+                    yield frontier[-1]
+        if not frontier:
+            return
+
+
+def candidates(schema: Schema, max_hops: int) -> Iterator[Dependency]:
+    """Every possible dependency between two different attributes, in one direction each."""
+    for table in schema.tables:
+        if not table.attributes:
+            continue
+        for path in paths_from(schema, table.name, max_hops):
+            for cause in schema.table(path.end).attributes:
+                for effect in table.attributes:
+                    if (path.end, cause) < (table.name, effect):
+                        yield Dependency(Variable(path, cause), Column(table.name, effect))
