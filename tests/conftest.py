@@ -1,0 +1,36 @@
+import os
+import secrets
+
+import pytest
+import sqlalchemy
+
+from tests.helpers import require
+
+
+@pytest.fixture(autouse=True)
+def _private_catalog(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("RRCD_CATALOG", str(tmp_path_factory.mktemp("catalog") / "runs.sqlite"))
+
+
+def _scratch_database(variable, driver, drop_options=""):
+    require(os.environ.get(variable), f"{variable} names no server")
+    url = sqlalchemy.make_url(os.environ[variable])
+    server = sqlalchemy.create_engine(url.set(drivername=driver), isolation_level="AUTOCOMMIT")
+    name = f"rrcd_test_{secrets.token_hex(6)}"
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield url.set(drivername=driver, database=name).render_as_string(hide_password=False)
+        connection.exec_driver_sql(f"DROP DATABASE {name} {drop_options}")
+    server.dispose()
+
+
+@pytest.fixture
+def postgresql_url():
+    """A new, empty database on a real PostgreSQL server."""
+    yield from _scratch_database("RRCD_TEST_POSTGRESQL", "postgresql+psycopg", "WITH (FORCE)")
+
+
+@pytest.fixture
+def mysql_url():
+    """A new, empty database on a real MySQL or MariaDB server."""
+    yield from _scratch_database("RRCD_TEST_MYSQL", "mysql+pymysql")
