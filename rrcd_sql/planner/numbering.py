@@ -1,0 +1,159 @@
+"""Give every row a number, and turn every foreign key into its parent's number.
+
+Rows are numbered in the order of their keys, so nothing downstream can depend on the order in
+which they were stored.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rrcd_sql.engines import Engine, quoted
+from rrcd_sql.model.multisets import Integers, Values
+from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
+
+_AS_VALUE = {
+    Kind.NUMBER: "TRY_CAST({} AS DOUBLE)",
+    Kind.BOOLEAN: "CAST(CAST({} AS BOOLEAN) AS INTEGER)",
+    Kind.DATE: "epoch({}) / 86400",
+    Kind.CATEGORY: "CAST({} AS VARCHAR)",
+}
+_PRIME = 2**31 - 1
+
+
+def scrambled(number: str, seed: int) -> str:
+    """SQL for a seeded shuffle of row numbers. It is arithmetic so that all engines agree."""
+    offset = int(np.random.default_rng(seed).integers(_PRIME))
+    spread = f"((CAST({number} AS BIGINT) % {_PRIME} * 1583458089 + {offset}) % {_PRIME})"
+    return f"{spread} * {spread} % {_PRIME}"
+
+
+def identifying_columns(table: Table, schema: Schema) -> list[str]:
+    """Columns whose order numbers the rows. Rows that tie on them are interchangeable."""
+    return sorted(table.key) or sorted({*_key_columns(table, schema), *table.attributes})
+
+
+def _key_columns(table: Table, schema: Schema) -> list[str]:
+    held = {c for key in schema.foreign_keys if key.table == table.name for c in key.columns}
+    met = {c for key in schema.foreign_keys if key.parent == table.name for c in key.parent_columns}
+    return sorted(held | met)
+
+
+class Numbering:
+    """Scratch tables, each made when first needed. Their names and columns hold no user text."""
+
+    def __init__(self, engine: Engine, schema: Schema) -> None:
+        self.engine = engine
+        self.schema = schema
+        self._stored: set[str] = set()
+        self._most_children: dict[ForeignKey, int] = {}
+        self._positions = {table.name: position for position, table in enumerate(schema.tables)}
+
+    def link(self, key: ForeignKey) -> str:
+        """The column of `links(key.table)` that holds the parent's number, or NULL."""
+        return f"link_{self.schema.foreign_keys.index(key)}"
+
+    def items(self, name: str) -> str:
+        """A table with the column `item`, the table's keys and its attributes."""
+        stored = f"rrcd_items_{self._positions[name]}"
+        if stored not in self._stored:
+            table = self.schema.table(name)
+            order = identifying_columns(table, self.schema)
+            kept = sorted({*order, *_key_columns(table, self.schema), *table.attributes})
+            columns = ", ".join(f"{quoted(c)} AS {self._column(table, c)}" for c in kept)
+            self._store(
+                stored,
+                f"SELECT {columns or '0 AS nothing'} FROM {self.engine.relation(name)}",
+                [self._column(table, column) for column in order] or ["nothing"],
+            )
+        return stored
+
+    def links(self, name: str) -> str:
+        """A table with the column `item` and a link for each foreign key."""
+        stored = f"rrcd_links_{self._positions[name]}"
+        if stored not in self._stored:
+            columns, joins = ["child.item"], []
+            for key in self.schema.foreign_keys:
+                if key.table == name:
+                    alias = f"to_{self.link(key)}"
+                    columns.append(f"{alias}.item AS {self.link(key)}")
+                    on = self._matching(key, alias)
+                    joins.append(f"LEFT JOIN {self.items(key.parent)} AS {alias} ON {on}")
+            source = f"{self.items(name)} AS child {' '.join(joins)}"
+            self._store(stored, f"SELECT {', '.join(columns)} FROM {source}")
+        return stored
+
+    def capped_links(self, key: ForeignKey, cap: int, seed: int) -> str:
+        """As `links`, but with a seeded sample of at most `cap` children for each parent."""
+        if self.most_children(key) <= cap:
+            return self.links(key.table)
+        link = self.link(key)
+        stored = f"rrcd_{link}_cap_{cap}_seed_{seed}"
+        if stored not in self._stored:
+            place = (
+                f"row_number() OVER (PARTITION BY {link} ORDER BY {scrambled('item', seed)}, item)"
+            )
+            ranked = f"SELECT *, {place} AS place FROM {self.links(key.table)} WHERE {link} >= 0"
+            self._store(stored, f"SELECT * FROM ({ranked}) AS ranked WHERE place <= {cap}")
+        return stored
+
+    def most_children(self, key: ForeignKey) -> int:
+        if key not in self._most_children:
+            link = self.link(key)
+            counts = (
+                f"SELECT count(*) AS children FROM {self.links(key.table)} "
+                f"WHERE {link} IS NOT NULL GROUP BY {link}"
+            )
+            most = self.engine.run(f"SELECT max(children) FROM ({counts}) AS counts")
+            self._most_children[key] = most[0][0].as_py() or 0
+        return self._most_children[key]
+
+    def values(self, name: str, items: Integers | None = None) -> dict[str, Values]:
+        """All attributes of a table, for every row or for the given rows, in order."""
+        table = self.schema.table(name)
+        columns = ", ".join(
+            f"{_AS_VALUE[kind].format(self._column(table, column))} AS value_{position}"
+            for position, (column, kind) in enumerate(table.attributes.items())
+        )
+        select = f"SELECT item, {columns} FROM {self.items(name)}"
+        if items is None:
+            found = self.engine.run(select)
+        else:
+            wanted = pa.table({"item": items})
+            found = self.engine.run(
+                f"{select} WHERE item IN (SELECT item FROM wanted)", wanted=wanted
+            )
+        order = np.argsort(found["item"].to_numpy(), kind="stable")
+        return {
+            column: _encoded(found[f"value_{position}"], kind, order)
+            for position, (column, kind) in enumerate(table.attributes.items())
+        }
+
+    def _matching(self, key: ForeignKey, alias: str) -> str:
+        child, parent = self.schema.table(key.table), self.schema.table(key.parent)
+        return " AND ".join(
+            f"child.{self._column(child, held)} = {alias}.{self._column(parent, met)}"
+            for held, met in zip(key.columns, key.parent_columns, strict=True)
+        )
+
+    def _column(self, table: Table, name: str) -> str:
+        names = sorted({*table.columns, *_key_columns(table, self.schema)})
+        return f"column_{names.index(name)}"
+
+    def _store(self, name: str, sql: str, numbered_by: list[str] | None = None) -> None:
+        self.engine.store(name, sql, numbered_by=numbered_by or ())
+        self._stored.add(name)
+
+
+def _encoded(column: pa.ChunkedArray, kind: Kind, order: Integers) -> Values:
+    levels: tuple[str, ...] = ()
+    if kind is Kind.CATEGORY:
+        counted = pc.value_counts(column.drop_null()).to_pylist()
+        counted.sort(key=lambda level: (-level["counts"], level["values"]))
+        levels = tuple(level["values"] for level in counted)
+        column = pc.index_in(column, value_set=pa.array(levels, column.type))
+    numbers = pc.cast(column, pa.float64()).to_numpy()[order]
+    numbers[~np.isfinite(numbers)] = np.nan
+    return Values(numbers, kind, levels)

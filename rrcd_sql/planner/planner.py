@@ -1,0 +1,204 @@
+"""The planner that discovery asks for flattened tables."""
+
+from __future__ import annotations
+
+import copy
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from rrcd_sql.model.cache import ByteCache
+from rrcd_sql.model.multisets import Floats, Integers, Members, Multisets, Values
+from rrcd_sql.model.notation import write_path
+from rrcd_sql.model.paths import Path, Step, Variable
+from rrcd_sql.model.schema import Column
+from rrcd_sql.model.triples import Triple
+from rrcd_sql.planner.fan_out import FanOut, fan_out
+from rrcd_sql.planner.lists import as_members, run_path, transposed
+from rrcd_sql.planner.numbering import Numbering
+from rrcd_sql.planner.triple_table import triple_table_sql
+from rrcd_sql.planner.walks import count_walks_sql
+
+BYTES_PER_WALK = 160  # what a list aggregate needs while it runs
+
+
+@dataclass(frozen=True)
+class TripleTable:
+    """`rows` are the first items' places among the base rows of their table."""
+
+    rows: Integers
+    middle: Multisets
+    last: Multisets
+
+
+@dataclass(frozen=True, eq=False)
+class _Reach:
+    """A path's terminal sets. Under a sample, members are places in `values`, not row numbers."""
+
+    members: Members
+    values: Mapping[str, Values] | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return self.members.nbytes + sum(v.numbers.nbytes for v in (self.values or {}).values())
+
+
+class Planner:
+    """Runs each path once, for all the columns at its end, and caches it within a budget.
+
+    With `max_rows`, a larger table's base rows are a seeded sample, each with its whole
+    neighbourhood, and only what those rows reach leaves the engine.
+    """
+
+    def __init__(
+        self,
+        numbering: Numbering,
+        *,
+        sql_memory: int = 2**31,
+        cache_memory: int = 2**31,
+        max_rows: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.schema = numbering.schema
+        self.seed = seed
+        self._numbering = numbering
+        self._sql_memory = sql_memory
+        self._cache: ByteCache[_Reach] = ByteCache(cache_memory)
+        self._values: dict[str, dict[str, Values]] = {}
+        self._fan_outs: dict[Path, FanOut] = {}
+        self._samples = {
+            table.name: self._draw(table.name, table.rows, max_rows)
+            for table in self.schema.tables
+            if max_rows is not None and table.rows > max_rows
+        }
+        self._subsets: Mapping[str, Integers] = {}
+
+    def rows(self, table: str) -> int:
+        chosen = self._subsets.get(table, self._samples.get(table))
+        return self.schema.table(table).rows if chosen is None else len(chosen)
+
+    def members(self, path: Path) -> Members:
+        members = self._reach(path).members
+        subset = self._subsets.get(path.base)
+        return members if subset is None else members.take(subset)
+
+    def multisets(self, variable: Variable) -> Multisets:
+        self.schema.kind(variable.column)
+        values = self._reach(variable.path).values or self._whole(variable.path.end)
+        return Multisets(self.members(variable.path), values[variable.name])
+
+    def children(self, step: Step) -> Floats:
+        """How many rows point at each base row: exact, even where their list is a sample."""
+        path = Path(step.source, (step,))
+        if not step.to_many or self._fan_out(path).cap is None:
+            return self.members(path).sizes.astype(np.float32)
+        items = self._items(path.base)
+        sql = count_walks_sql(path, self._numbering, start="base_rows")
+        found = self._numbering.engine.run(sql, base_rows=pa.table({"item": items}))
+        counts = np.zeros(len(items), dtype=np.float32)
+        counts[np.searchsorted(items, found["item"].to_numpy())] = found["walks"].to_numpy()
+        return counts
+
+    def triple_table(self, triple: Triple, shields: Sequence[Path]) -> TripleTable:
+        table = triple.first.path.end
+        items = self._items(table)
+        some = len(items) < self.schema.table(table).rows
+        inputs = {"base_rows": pa.table({"item": items})} if some else {}
+        sql = triple_table_sql(
+            triple, shields, self._numbering, start=next(iter(inputs), None), seed=self.seed
+        )
+        found = self._numbering.engine.run(sql, **inputs)
+        return TripleTable(
+            np.searchsorted(items, found["first_item"].to_numpy()),
+            self._with_values(as_members(found["middle_item"]), triple.middle),
+            self._with_values(as_members(found["last_items"]), triple.last.column),
+        )
+
+    def subset(self, rows: Mapping[str, Integers]) -> Planner:
+        """A view of some base rows, given as sorted places. It shares all the work done."""
+        view = copy.copy(self)
+        view._subsets = dict(self._subsets)
+        for table, places in rows.items():
+            earlier = self._subsets.get(table)
+            view._subsets[table] = places if earlier is None else earlier[places]
+        return view
+
+    def at_most(self, rows: int) -> Planner:
+        """A view of a seeded sample of the base rows of each table that has more."""
+        larger = [table.name for table in self.schema.tables if self.rows(table.name) > rows]
+        chosen = {table: self._draw(table, self.rows(table), rows) for table in larger}
+        return self.subset(chosen) if chosen else self
+
+    def is_capped(self, path: Path) -> bool:
+        return self._fan_out(path).cap is not None
+
+    def notices(self) -> list[str]:
+        """What has been sampled so far."""
+        tables = [
+            f"{table}: used a seeded sample of {len(sample):,} of its "
+            f"{self.schema.table(table).rows:,} rows, each with its whole neighbourhood."
+            for table, sample in self._samples.items()
+        ]
+        paths = [
+            f"{write_path(path, self.schema)} has {fan.walks:,.0f} walks, too many to list, so its "
+            f"multisets are seeded samples of up to {fan.cap.children:,} rows at each join to many."
+            for path, fan in sorted(self._fan_outs.items())
+            if fan.cap
+        ]
+        return tables + paths
+
+    def _draw(self, table: str, rows: int, count: int) -> Integers:
+        random = np.random.default_rng([self.seed, zlib.crc32(table.encode())])
+        return np.sort(random.choice(rows, count, replace=False, shuffle=False)).astype(np.int32)
+
+    def _items(self, table: str) -> Integers:
+        items = self._samples.get(table)
+        subset = self._subsets.get(table)
+        if items is None:
+            return np.arange(self.schema.table(table).rows) if subset is None else subset
+        return items if subset is None else items[subset]
+
+    def _whole(self, table: str) -> dict[str, Values]:
+        if table not in self._values:
+            self._values[table] = self._numbering.values(table)
+        return self._values[table]
+
+    def _with_values(self, members: Members, column: Column) -> Multisets:
+        reach = self._narrowed(members, column.table)
+        return Multisets(reach.members, (reach.values or self._whole(column.table))[column.name])
+
+    def _narrowed(self, members: Members, table: str) -> _Reach:
+        """Of a table too large to use whole, fetch only the rows that are reached."""
+        if table not in self._samples:
+            return _Reach(members)
+        reached, places = np.unique(members.rows, return_inverse=True)
+        has_values = self.schema.table(table).attributes
+        values = self._numbering.values(table, reached) if has_values else None
+        return _Reach(Members(members.offsets, places.astype(np.int32)), values)
+
+    def _fan_out(self, path: Path) -> FanOut:
+        if path not in self._fan_outs:
+            sample = self._samples.get(path.base)
+            base_rows = None if sample is None else pa.table({"item": sample})
+            self._fan_outs[path] = fan_out(path, self._numbering, self.seed, base_rows)
+        return self._fan_outs[path]
+
+    def _reach(self, path: Path) -> _Reach:
+        return self._cache.get(path, lambda: self._narrowed(self._run(path), path.end))
+
+    def _run(self, path: Path) -> Members:
+        sample, rows = self._samples.get(path.base), self.schema.table(path.base).rows
+        if not path.steps:
+            return Members.each(np.arange(rows, dtype=np.int32) if sample is None else sample)
+        fan, reverse = self._fan_out(path), path.reverse()
+        whole = sample is None and path.end not in self._samples and fan.cap is None
+        # One direction serves both; a path to one row needs no aggregate, so prefer it.
+        preferred = (reverse.to_many, reverse) < (path.to_many, path)
+        if whole and preferred and not self.is_capped(reverse):
+            return transposed(self._reach(reverse).members, rows)
+        pieces = math.ceil(min(fan.walks, fan.budget) * BYTES_PER_WALK / self._sql_memory)
+        return run_path(path, self._numbering, sample, fan.cap, pieces if path.to_many else 1)
