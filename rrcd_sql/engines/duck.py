@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ class DuckEngine:
         self._scratch = tempfile.TemporaryDirectory(prefix="rrcd-")
         self.folder = Path(self._scratch.name)
         self.relations: dict[str, str] = {}
+        self._loads = itertools.count()
         self.connection = duckdb.connect(
             config={
                 "threads": resources.threads,
@@ -39,15 +41,23 @@ class DuckEngine:
     def relation(self, table: str) -> str:
         return self.relations.get(table, quoted(table))
 
-    def run(self, sql: str, **inputs: pa.Table) -> pa.Table:
+    def load(self, rows: pa.Table | pa.RecordBatchReader, outputs: str = "*") -> str:
+        """Copy rows into a new table, which spills if it must, and return its relation."""
+        relation = f"rrcd_loaded_{next(self._loads)}"
+        with self._reading(rrcd_rows=rows):
+            self.connection.execute(
+                f"CREATE TEMP TABLE {relation} AS SELECT {outputs} FROM rrcd_rows"
+            )
+        return relation
+
+    def column_types(self, relation: str) -> dict[str, str]:
         with self.explaining_failures():
-            for name, table in inputs.items():
-                self.connection.register(name, table)
-            try:
-                return self.connection.execute(sql).to_arrow_table()
-            finally:
-                for name in inputs:
-                    self.connection.unregister(name)
+            rows = self.connection.sql(f"SELECT * FROM {relation}")
+            return dict(zip(rows.columns, map(str, rows.types), strict=True))
+
+    def run(self, sql: str, **inputs: pa.Table) -> pa.Table:
+        with self._reading(**inputs):
+            return self.connection.sql(sql).to_arrow_table()
 
     def store(self, name: str, sql: str, *, numbered_by: Sequence[str] = ()) -> None:
         if numbered_by:
@@ -64,18 +74,34 @@ class DuckEngine:
         self._scratch.cleanup()
 
     @contextmanager
+    def _reading(self, **inputs: pa.Table | pa.RecordBatchReader) -> Iterator[None]:
+        with self.explaining_failures():
+            for name, rows in inputs.items():
+                self.connection.register(name, rows)
+            try:
+                yield
+            finally:
+                for name in inputs:
+                    self.connection.unregister(name)
+
+    @contextmanager
     def explaining_failures(self) -> Iterator[None]:
         try:
             yield
         except duckdb.OutOfMemoryException as error:
             raise RrcdError(
-                f"DuckDB ran out of memory or scratch space: {str(error).splitlines()[0]}",
+                f"DuckDB ran out of memory or scratch space: {first_line(error)}",
                 "Raise --memory-limit, or use fewer rows with --max-rows.",
             ) from error
         except duckdb.IOException as error:
             raise RrcdError(
-                f"DuckDB could not read or write a file: {str(error).splitlines()[0]}",
+                f"DuckDB could not read or write a file: {first_line(error)}",
                 "Check the file, or point TMPDIR at a disk with free space.",
             ) from error
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
+
+
+def first_line(error: BaseException) -> str:
+    """A library's message as one sentence, without the query that it goes on to quote."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(". ") + "."

@@ -1,0 +1,180 @@
+"""Which columns are attributes, of what kind, and why each of the others is not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rrcd_sql.engines import quoted
+from rrcd_sql.model.schema import Kind
+from rrcd_sql.sources.facts import MANY_VALUES, Facts, Profile
+from rrcd_sql.sources.loaded import NUMERIC, Columns, LoadedTable, Storage
+from rrcd_sql.sources.words import KEY_WORDS, LOOSE_KEY_WORDS, item_names, spelling, words
+
+FEW_LEVELS = 100
+MOST_LEVELS = 1000
+ROWS_A_LEVEL = 20
+PROSE_LENGTH = 60
+
+_ROW_NUMBER_NAMES = frozenset(
+    {"", "index", "idx", "row", "rowid", "rowno", "rownum", "rownumber", "rowindex", "rownames"}
+    | {"rn", "seq", "sequence", "unnamed0", "column0", "column1", "indexlevel0", "level0"}
+)
+_AUDIT_WORDS = frozenset(
+    {"created", "create", "creation", "updated", "update", "modified", "modification", "changed"}
+    | {"inserted", "insert", "loaded", "ingested", "imported", "synced", "extracted", "etl"}
+    | {"deleted", "edited", "createdat", "updatedat", "lastupdate", "lastmodified"}
+)
+_TIME_WORDS = frozenset({"at", "on", "date", "time", "datetime", "timestamp", "ts", "dt", "utc"})
+_CONTACT_ENDINGS = (
+    *("address", "address1", "address2", "street", "zip", "zipcode", "postcode", "postalcode"),
+    *("email", "phone", "telephone", "phonenumber", "fax", "url"),
+    *("firstname", "lastname", "surname", "fullname", "password"),
+)
+
+
+@dataclass(frozen=True)
+class _Column:
+    facts: Facts
+    table: LoadedTable
+    name: str
+    key: Columns
+
+    @property
+    def storage(self) -> Storage:
+        return self.table.columns[self.name]
+
+    @property
+    def profile(self) -> Profile:
+        return self.facts.profile(self.table, self.name)
+
+    @property
+    def levels(self) -> int:
+        return self.facts.levels(self.table, self.name)
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.storage is Storage.TEXT or (self.storage in NUMERIC and self.profile.whole)
+
+
+def judge(facts: Facts, table: LoadedTable, column: str, key: Columns) -> Kind | str:
+    """The kind of a column that is in no key, or the reason to leave it out."""
+    subject = _Column(facts, table, column, key)
+    reasons = (rule(subject) for rule in _RULES)
+    return why_useless(facts, table, column) or next(filter(None, reasons), None) or _kind(subject)
+
+
+def why_useless(facts: Facts, table: LoadedTable, column: str) -> str | None:
+    """A reason that holds whatever type the config gives the column."""
+    profile = facts.profile(table, column)
+    if profile.filled == profile.infinite:
+        return "empty"
+    if table.columns[column] is Storage.TEXT:
+        is_constant = facts.levels(table, column) == 1
+    else:
+        is_constant = profile.low is not None and profile.low == profile.high
+    return "constant" if is_constant else None
+
+
+def _opaque(column: _Column) -> str | None:
+    return {Storage.UUID: "an identifier (UUID)", Storage.BINARY: "binary data"}.get(column.storage)
+
+
+def _identifier(column: _Column) -> str | None:
+    if not column.is_discrete:
+        return None
+    name = words(column.name)
+    own_names = {f"{item}id" for item in item_names(column.table.name)}
+    if name[-1] in KEY_WORDS or name[0] == "id" or spelling(column.name) in own_names:
+        return "an identifier, by its name"
+    if name[-1] in LOOSE_KEY_WORDS and column.facts.is_unique(column.table, (column.name,)):
+        return "an identifier, by its name and as no value repeats"
+    if name[-1] == "code" and column.storage in NUMERIC and _too_many_levels(column):
+        return "a code with too many values for a category"
+    return None
+
+
+def _row_number(column: _Column) -> str | None:
+    facts, table, profile = column.facts, column.table, column.profile
+    if column.storage not in NUMERIC or not profile.whole:
+        return None
+    is_named_so = spelling(column.name) in _ROW_NUMBER_NAMES
+    counts_rows = profile.low in (0, 1) and profile.high - profile.low + 1 == profile.filled
+    if not (is_named_so or counts_rows) or not facts.is_key(table, (column.name,)):
+        return None
+    return "a row number" if is_named_so or _follows_key(column) else None
+
+
+def _follows_key(column: _Column) -> bool:
+    """A rank or a score may also run from 1 to n, but not in step with the table's key."""
+    if column.profile.filled < ROWS_A_LEVEL or not column.key:
+        return False
+    order = ", ".join(map(quoted, column.key))
+    (offsets,) = column.facts.row(
+        f"SELECT max(gap) - min(gap) FROM (SELECT {quoted(column.name)} - row_number() "
+        f"OVER (ORDER BY {order}) AS gap FROM {column.table.relation} AS t) AS g"
+    )
+    return bool(offsets == 0)
+
+
+def _audit_timestamp(column: _Column) -> str | None:
+    name = words(column.name)
+    is_moment = column.storage is Storage.DATE or name[-1] in {"at", "on", "timestamp", "ts"}
+    # "created_at" and "last_modified_date" are about the row; "account_created" may not be.
+    subject = set(name) - _AUDIT_WORDS - _TIME_WORDS - {"last", "row", "record", "sys", "dw"}
+    is_about_row = not subject or subject <= item_names(column.table.name) or "etl" in name
+    if is_moment and is_about_row and _AUDIT_WORDS.intersection(name):
+        return "an audit timestamp, by its name"
+    return None
+
+
+def _contact_detail(column: _Column) -> str | None:
+    name = words(column.name)
+    endings = {"".join(name[start:]) for start in range(len(name))}
+    if not column.is_discrete or endings.isdisjoint(_CONTACT_ENDINGS):
+        return None
+    # "has_email" is a flag, and "minutes_on_phone" is a measure.
+    is_long = column.storage is Storage.TEXT or column.profile.low >= 500
+    return "a name, address or contact detail" if is_long and column.levels > 12 else None
+
+
+def _free_text(column: _Column) -> str | None:
+    if column.storage is not Storage.TEXT:
+        return None
+    levels, filled = column.levels, column.profile.filled
+    if column.profile.mean_length > PROSE_LENGTH and levels > 12:
+        return "free text"
+    if not _too_many_levels(column):
+        return None
+    if levels == filled and levels <= MANY_VALUES:
+        return "free text or an identifier: no value repeats"
+    count = f"{levels:,}" if levels <= MANY_VALUES else f"over {MANY_VALUES:,}"
+    return f"free text or an identifier: {count} values in {filled:,} rows"
+
+
+def _too_many_levels(column: _Column) -> bool:
+    levels, filled = column.levels, column.profile.filled
+    if levels <= FEW_LEVELS:
+        return levels * 2 > filled
+    return levels > MOST_LEVELS or levels * ROWS_A_LEVEL > filled
+
+
+def _kind(column: _Column) -> Kind:
+    profile = column.profile
+    if column.storage in (Storage.DATE, Storage.TIME):
+        return Kind.DATE
+    if column.storage is Storage.TEXT:
+        return Kind.CATEGORY
+    if profile.whole and not profile.infinite and (profile.low, profile.high) == (0, 1):
+        return Kind.BOOLEAN
+    return Kind.CATEGORY if profile.whole and words(column.name)[-1] == "code" else Kind.NUMBER
+
+
+_RULES: tuple[Callable[[_Column], str | None], ...] = (
+    _opaque,
+    _row_number,
+    _identifier,
+    _audit_timestamp,
+    _contact_detail,
+    _free_text,
+)

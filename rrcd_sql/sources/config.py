@@ -1,0 +1,168 @@
+"""rrcd.toml: its shape, and errors that name the mistyped key. docs/configuration.md explains it.
+
+[tables.develops]
+key = ["employee_id", "product_id"]
+foreign_keys = [{ columns = ["employee_id"], parent = "employee", unique = false }]
+types = { role = "category" }
+"""
+
+from __future__ import annotations
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from rrcd_sql.errors import RrcdError, suggest
+from rrcd_sql.model.knowledge import Knowledge
+from rrcd_sql.model.names import find_name, written
+from rrcd_sql.model.schema import Kind
+
+FILE_NAME = "rrcd.toml"
+
+
+def _one_or_many(value: object) -> object:
+    if isinstance(value, str):
+        return (value,)
+    return tuple(value) if isinstance(value, list) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
+
+
+class CsvConfig(_Section):
+    encoding: str | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    header_line: Annotated[int, Field(ge=1)] | None = None
+    missing: Names | None = None
+
+
+class ForeignKeyConfig(_Section):
+    columns: Annotated[Names, Field(min_length=1)]
+    parent: str
+    parent_columns: Names = ()
+    unique: bool | None = None
+
+
+class TableConfig(_Section):
+    key: Names | None = None
+    foreign_keys: list[ForeignKeyConfig] | None = None
+    include: Names | None = None
+    exclude: Names = ()
+    types: dict[str, Annotated[Kind, Field(strict=False)]] = {}
+    lookup: bool | None = None
+    where: str | None = None
+    computed: dict[str, str] = {}
+    query: str | None = None
+    csv: CsvConfig = Field(default_factory=CsvConfig)
+
+
+class PairConfig(_Section):
+    cause: str
+    effect: str
+
+
+class KnowledgeConfig(_Section):
+    tiers: list[list[str]] = []
+    exogenous: Names = ()
+    required: list[PairConfig] = []
+    forbidden: list[PairConfig] = []
+
+    def as_knowledge(self) -> Knowledge:
+        return Knowledge(
+            tiers=tuple(map(tuple, self.tiers)),
+            exogenous=self.exogenous,
+            required=tuple((pair.cause, pair.effect) for pair in self.required),
+            forbidden=tuple((pair.cause, pair.effect) for pair in self.forbidden),
+        )
+
+
+class Config(_Section):
+    schemas: Names | None = None
+    include: Names | None = None
+    exclude: Names = ()
+    infer_keys: bool | None = None
+    csv: CsvConfig = Field(default_factory=CsvConfig)
+    tables: dict[str, TableConfig] = {}
+    knowledge: KnowledgeConfig = Field(default_factory=KnowledgeConfig)
+
+    def table(self, name: str) -> TableConfig:
+        return self.tables.get(find_name(name, self.tables) or name) or TableConfig()
+
+
+_SECTIONS: Mapping[str, type[_Section]] = {
+    "csv": CsvConfig,
+    "foreign_keys": ForeignKeyConfig,
+    "knowledge": KnowledgeConfig,
+    "required": PairConfig,
+    "forbidden": PairConfig,
+}
+
+_EXPECTED = {
+    "bool_type": "true or false, without quotes",
+    "dict_type": "a table, like { name = ... }",
+    "model_type": "a table, like { name = ... }",
+    "int_type": "a whole number",
+    "list_type": "a list, like [...]",
+    "tuple_type": 'a list of names, like ["a", "b"]',
+    "string_type": "text in quotes",
+    "too_short": "a list of at least one name",
+}
+
+
+def read_config(file: Path) -> Config:
+    try:
+        document = tomllib.loads(_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise RrcdError(f"{file} is not valid TOML: {error}.", "Mend that line.") from None
+    try:
+        return Config.model_validate(document)
+    except ValidationError as error:
+        # A mistyped key also shows as a missing one, and is the better thing to report.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise _explained(file, first) from None
+
+
+def _text(file: Path) -> str:
+    try:
+        data = file.read_bytes()
+    except OSError as error:
+        raise RrcdError(
+            f"Cannot read the config {file}: {error.strerror}.", "Check the path."
+        ) from None
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise RrcdError(f"Line {line} of {file} is not UTF-8.", "Save the file as UTF-8.") from None
+
+
+def _explained(file: Path, error: Mapping[str, Any]) -> RrcdError:
+    steps = [step for step in error["loc"] if isinstance(step, str)]
+    place = ".".join(map(written, steps))
+    if error["type"] == "extra_forbidden":
+        known = _section(steps[:-1]).model_fields
+        return RrcdError(f"{file} has an unknown key {place}.", suggest(steps[-1], known))
+    if error["type"] == "missing":
+        return RrcdError(f"{file} lacks {place}.", "Add it.")
+    problem = f"{file} has {error['input']!r} for {place}."
+    if error["type"] == "enum":
+        return RrcdError(problem, suggest(str(error["input"]), [kind.value for kind in Kind]))
+    expected = _EXPECTED.get(error["type"])
+    return RrcdError(problem, f"Give {expected}." if expected else f"{error['msg']}.")
+
+
+def _section(steps: list[str]) -> type[_Section]:
+    if not steps:
+        return Config
+    return TableConfig if steps[0] == "tables" and len(steps) == 2 else _SECTIONS[steps[-1]]

@@ -1,0 +1,194 @@
+"""Counts over the loaded tables, each made once. None depends on the order of the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from rrcd_sql.engines import Engine, quoted
+from rrcd_sql.sources.loaded import Columns, LoadedTable, Storage
+
+# A count of distinct texts past this is only an estimate, which needs no memory.
+MANY_VALUES = 10_000
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One column. `low` and `high` leave out NaN and infinities, which `infinite` counts."""
+
+    filled: int
+    low: Any = None
+    high: Any = None
+    infinite: int = 0
+    whole: bool = False
+    mean_length: float = 0.0
+    roughly_distinct: int = 0
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The rows, and their distinct values, that hold a whole key and that find a parent."""
+
+    rows: int
+    values: int
+    linked_rows: int
+    linked_values: int
+
+
+@dataclass
+class Facts:
+    engine: Engine
+    _profiles: dict[str, tuple[int, Mapping[str, Profile]]] = field(default_factory=dict)
+    _counts: dict[tuple[str, Columns], tuple[int, int]] = field(default_factory=dict)
+    _overlaps: dict[tuple[str, Columns, str, Columns], Overlap] = field(default_factory=dict)
+
+    def rows(self, table: LoadedTable) -> int:
+        return self._profiled(table)[0]
+
+    def profile(self, table: LoadedTable, column: str) -> Profile:
+        return self._profiled(table)[1][column]
+
+    def distinct(self, table: LoadedTable, *columns: str) -> int:
+        """Exactly, among the rows where none of the columns is NULL."""
+        return self._counted(table, columns)[1]
+
+    def levels(self, table: LoadedTable, column: str) -> int:
+        """The number of distinct values, estimated where it is past `MANY_VALUES`."""
+        profile = self.profile(table, column)
+        if profile.roughly_distinct > MANY_VALUES:
+            return min(profile.roughly_distinct, profile.filled)
+        return self.distinct(table, column)
+
+    def is_unique(self, table: LoadedTable, columns: Columns) -> bool:
+        """Whether no two rows agree in these columns, NULLs aside."""
+        if len(columns) == 1 and self._surely_repeats(table, columns[0]):
+            return False
+        rows, values = self._counted(table, columns)
+        return rows == values
+
+    def is_filled(self, table: LoadedTable, columns: Columns) -> bool:
+        return all(self.profile(table, column).filled == self.rows(table) for column in columns)
+
+    def is_key(self, table: LoadedTable, columns: Columns) -> bool:
+        return self.is_filled(table, columns) and self.is_unique(table, columns)
+
+    def repeated_value(self, table: LoadedTable, columns: Columns) -> tuple[str, int]:
+        """The commonest value of columns that are not unique, and how many rows have it."""
+        order = ", ".join(f"k{index}" for index in range(len(columns)))
+        *value, rows = self.row(f"{_groups(table, columns)} ORDER BY n DESC, {order} LIMIT 1")
+        return ", ".join(repr(v) if isinstance(v, str) else str(v) for v in value), rows
+
+    def overlap(
+        self, table: LoadedTable, columns: Columns, parent: LoadedTable, parent_columns: Columns
+    ) -> Overlap:
+        """How well the columns point at unique columns of the parent."""
+        question = (table.relation, columns, parent.relation, parent_columns)
+        if question not in self._overlaps:
+            pairs = [
+                _comparable(
+                    (f"c.k{index}", table.columns[ours]),
+                    (f"p.{quoted(theirs)}", parent.columns[theirs]),
+                )
+                for index, (ours, theirs) in enumerate(zip(columns, parent_columns, strict=True))
+            ]
+            found = f"p.{quoted(parent_columns[0])}"
+            counts = self.row(
+                f"SELECT sum(c.n), count(*), sum(CASE WHEN {found} IS NOT NULL THEN c.n END), "
+                f"count({found}) FROM ({_groups(table, columns)}) AS c "
+                f"LEFT JOIN {parent.relation} AS p ON {' AND '.join(pairs)}"
+            )
+            overlap = self._overlaps[question] = Overlap(*(int(count or 0) for count in counts))
+            self._counts[table.relation, columns] = overlap.rows, overlap.values
+        return self._overlaps[question]
+
+    def row(self, sql: str) -> list[Any]:
+        return [column[0].as_py() for column in self.engine.run(sql).columns]
+
+    def _surely_repeats(self, table: LoadedTable, column: str) -> bool:
+        profile = self.profile(table, column)
+        if profile.whole and not profile.infinite:
+            return bool(profile.high - profile.low + 1 < profile.filled)
+        return 0 < profile.roughly_distinct < profile.filled // 3
+
+    def _counted(self, table: LoadedTable, columns: Columns) -> tuple[int, int]:
+        if (table.relation, columns) not in self._counts:
+            rows, values = self.row(
+                f"SELECT sum(n), count(*) FROM ({_groups(table, columns)}) AS g"
+            )
+            self._counts[table.relation, columns] = int(rows or 0), values
+        return self._counts[table.relation, columns]
+
+    def _profiled(self, table: LoadedTable) -> tuple[int, Mapping[str, Profile]]:
+        if table.relation not in self._profiles:
+            asked = {name: _aggregates(quoted(name), kind) for name, kind in table.columns.items()}
+            outputs = ["count(*)", *(sql for column in asked.values() for sql in column.values())]
+            named = ", ".join(f"{sql} AS a{index}" for index, sql in enumerate(outputs))
+            rows, *rest = self.row(f"SELECT {named} FROM {table.relation} AS t")
+            answers = iter(rest)
+            profiles = {}
+            for name, aggregates in asked.items():
+                values = {fact: next(answers) for fact in aggregates}
+                profiles[name] = Profile(**{k: v for k, v in values.items() if v is not None})
+            self._profiles[table.relation] = rows, profiles
+        return self._profiles[table.relation]
+
+
+def as_text(column: str, storage: Storage) -> str:
+    """A key as text, with 7.0 written as 7."""
+    if storage in (Storage.FLOAT, Storage.DECIMAL):
+        return rf"regexp_replace(CAST({column} AS VARCHAR), '\.0*$', '')"
+    return column if storage is Storage.TEXT else f"CAST({column} AS VARCHAR)"
+
+
+def are_comparable(storages: set[Storage]) -> bool:
+    return len(storages) == 1 or storages <= {Storage.INTEGER, Storage.DECIMAL, Storage.FLOAT}
+
+
+def _comparable(left: tuple[str, Storage], right: tuple[str, Storage]) -> str:
+    if are_comparable({left[1], right[1]}):
+        return f"{left[0]} = {right[0]}"
+    return f"{as_text(*left)} = {as_text(*right)}"
+
+
+def _groups(table: LoadedTable, columns: Columns) -> str:
+    names = [f"t.{quoted(column)}" for column in columns]
+    return (
+        f"SELECT {', '.join(f'{name} AS k{index}' for index, name in enumerate(names))}, "
+        f"count(*) AS n FROM {table.relation} AS t "
+        f"WHERE {' AND '.join(f'{name} IS NOT NULL' for name in names)} GROUP BY {', '.join(names)}"
+    )
+
+
+def _aggregates(column: str, storage: Storage) -> dict[str, str]:
+    """The SQL for each field of a `Profile` that applies."""
+    aggregates = {"filled": f"count({column})"}
+    match storage:
+        case Storage.INTEGER | Storage.BOOLEAN:
+            aggregates |= {"low": f"min({column})", "high": f"max({column})"}
+            aggregates["whole"] = f"count({column}) > 0"
+        case Storage.FLOAT | Storage.DECIMAL:
+            number = f"CAST({column} AS DOUBLE)"
+            # NaN sorts above infinity, in DuckDB and in Spark.
+            is_finite = f"abs({number}) < CAST('inf' AS DOUBLE)"
+            aggregates |= _finite_range(number, is_finite)
+            aggregates["whole"] = f"bool_and({number} % 1 = 0) FILTER (WHERE {is_finite})"
+        case Storage.DATE:
+            is_finite = f"year({column}) IS NOT NULL"
+            aggregates |= _finite_range(f"epoch({column})", is_finite, column)
+        case Storage.TIME:
+            aggregates |= {"low": f"min(epoch({column}))", "high": f"max(epoch({column}))"}
+        case Storage.TEXT:
+            text = f"CAST({column} AS VARCHAR)"
+            aggregates["mean_length"] = f"avg(length({text}))"
+            aggregates["roughly_distinct"] = f"approx_count_distinct({text})"
+    return aggregates
+
+
+def _finite_range(value: str, is_finite: str, column: str | None = None) -> dict[str, str]:
+    finite = f"CASE WHEN {is_finite} THEN {value} END"
+    return {
+        "low": f"min({finite})",
+        "high": f"max({finite})",
+        "infinite": f"count({column or value}) - count({finite})",
+    }

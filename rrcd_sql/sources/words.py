@@ -1,0 +1,49 @@
+"""What the name of a column or a table suggests. The data always has a say as well."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+KEY_WORDS = frozenset({"id", "uuid", "guid", "pk", "fk", "sk"})
+# These often end a key's name, but also that of a count, a musical key or a status.
+LOOSE_KEY_WORDS = frozenset({"key", "code", "no", "nr", "num", "number", "ref"})
+
+_BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """
+    >>> words("SupportRepID"), words("support_rep_id")
+    (('support', 'rep', 'id'), ('support', 'rep', 'id'))
+    """
+    return tuple(word.casefold() for word in _BOUNDARY.split(name) if word) or ("",)
+
+
+def spelling(name: str) -> str:
+    """The same for `InvoiceLine`, `invoice_line` and `INVOICELINE`."""
+    return "".join(words(name))
+
+
+@lru_cache(maxsize=4096)
+def item_names(table: str) -> frozenset[str]:
+    """What one row of a table may be called.
+
+    >>> "category" in item_names("shop.dim_categories")
+    True
+    """
+    parts = words(table.rpartition(".")[2])
+    forms = {"".join(parts)}
+    if len(parts) > 1 and parts[0] in {"dim", "fact", "fct", "tbl", "stg", "raw", "t"}:
+        forms.add("".join(parts[1:]))
+    if len(parts) > 1 and parts[-1] in {"dim", "fact", "table", "data", "dataset"}:
+        forms.add("".join(parts[:-1]))
+    endings = {"s": "", "es": "", "ies": "y", "people": "person", "children": "child"}
+    singular = {
+        form.removesuffix(plural) + single
+        for form in forms
+        for plural, single in endings.items()
+        if form.endswith(plural)
+    }
+    return frozenset(forms | singular) - {""}
