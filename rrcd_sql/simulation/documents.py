@@ -1,0 +1,62 @@
+"""Read a TOML or JSON file that a person may have written, and say in one line what is wrong."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from rrcd_sql.errors import RrcdError
+
+_Shape = TypeVar("_Shape")
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_read_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise RrcdError(f"{file} is not valid TOML: {error}.", "Correct it.") from None
+
+
+def read_json(file: Path) -> object:
+    try:
+        return json.loads(_read_text(file))
+    except json.JSONDecodeError as error:
+        raise RrcdError(f"{file} is not valid JSON: {error}.", "Correct it.") from None
+
+
+def validated(shape: type[_Shape], document: object, complaint: str) -> _Shape:
+    try:
+        return TypeAdapter(shape).validate_python(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the top level"
+        problem = "unknown key" if first["type"] == "extra_forbidden" else first["msg"]
+        raise RrcdError(
+            f"{complaint}: at {place}, {problem[0].lower()}{problem[1:]}.",
+            "See docs/simulation.md for the format.",
+        ) from None
+
+
+def _read_text(file: Path) -> str:
+    try:
+        raw = file.read_bytes()
+        encoding = next(
+            (name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig"
+        )
+        return "\n".join(raw.decode(encoding).splitlines())
+    except OSError as error:
+        raise RrcdError(f"Cannot read {file}: {error.strerror}.", "Check the path.") from None
+    except UnicodeDecodeError:
+        raise RrcdError(f"{file} is not UTF-8 text.", "Save it as UTF-8.") from None
