@@ -92,7 +92,7 @@ def unshielded_chains(triple: Triple, shields: Neighbours) -> Iterator[Chain]:
     """The skeletons in which the triple's ends are two values that nothing links."""
     first, last = triple.first, triple.last
     linking = {v.path for v in shields.get(first.column, ()) if v.column == last.column}
-    for chain in _chains(first.path, last.path):
+    for chain in chains(first.path, last.path):
         if first.column == last.column and chain.first == chain.last:
             continue
         if not linking or linking.isdisjoint(chain.paths(chain.first, chain.last)):
@@ -114,7 +114,7 @@ def canonical_triples(triple: Triple, shields: Neighbours) -> list[CanonicalTrip
 
 
 @lru_cache(maxsize=4096)
-def _chains(to_first: Path, to_last: Path) -> tuple[Chain, ...]:
+def chains(to_first: Path, to_last: Path) -> tuple[Chain, ...]:
     """Every way to lay the second path over the first that respects the cardinalities."""
 
     def extend(chain: Chain, visited: tuple[int, ...]) -> Iterator[Chain]:
