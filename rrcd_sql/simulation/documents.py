@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import json
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -55,7 +56,8 @@ def _read_text(file: Path) -> str:
         encoding = next(
             (name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig"
         )
-        return "\n".join(raw.decode(encoding).splitlines())
+        # One form for accents, or a name might not match itself further down the file.
+        return unicodedata.normalize("NFC", file.read_text(encoding))
     except OSError as error:
         raise RrcdError(f"Cannot read {file}: {error.strerror}.", "Check the path.") from None
     except UnicodeDecodeError:

@@ -53,8 +53,9 @@ def test_the_wide_model():
         TEXT.encode("utf-16"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
+        TEXT.replace("é", "e\N{COMBINING ACUTE ACCENT}").encode(),
     ],
-    ids=["bom", "utf-16", "crlf", "cr"],
+    ids=["bom", "utf-16", "crlf", "cr", "decomposed"],
 )
 def test_a_model_reads_the_same_however_it_was_saved(tmp_path, content):
     (tmp_path / "school.toml").write_bytes(content)
