@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +15,8 @@ from rrcd_sql.engines import quoted
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError
 
+_MAKE_ROOM = "Free some disk space, or point TMPDIR at a disk that has more."
+
 
 class DuckEngine:
     """A source loads or views its tables through `connection`, and names them in `relations`."""
@@ -22,7 +24,12 @@ class DuckEngine:
     dialect = "duckdb"
 
     def __init__(self, resources: Resources) -> None:
-        self._scratch = tempfile.TemporaryDirectory(prefix="rrcd-")
+        try:
+            self._scratch = tempfile.TemporaryDirectory(prefix="rrcd-")
+        except OSError as error:
+            raise RrcdError(
+                f"Cannot make a scratch folder: {first_line(error)}", _MAKE_ROOM
+            ) from None
         self.folder = Path(self._scratch.name)
         self.relations: dict[str, str] = {}
         self._loads = itertools.count()
@@ -41,14 +48,19 @@ class DuckEngine:
     def relation(self, table: str) -> str:
         return self.relations.get(table, quoted(table))
 
-    def load(self, rows: pa.Table | pa.RecordBatchReader, outputs: str = "*") -> str:
-        """Copy rows into a new table, which spills if it must, and return its relation."""
-        relation = f"rrcd_loaded_{next(self._loads)}"
-        with self._reading(rrcd_rows=rows):
-            self.connection.execute(
-                f"CREATE TEMP TABLE {relation} AS SELECT {outputs} FROM rrcd_rows"
-            )
+    def load(self, batches: Iterable[pa.Table], outputs: str = "*") -> str:
+        """Copy one or more batches of rows into a new table, and return its relation."""
+        relation = self.new_name()
+        statement = f"CREATE TEMP TABLE {relation} AS"
+        for batch in batches:
+            with self._reading(rrcd_rows=batch):
+                self.connection.execute(f"{statement} SELECT {outputs} FROM rrcd_rows")
+            statement = f"INSERT INTO {relation}"
         return relation
+
+    def new_name(self) -> str:
+        """A name for a copy of a user's table. Theirs may differ from another in case alone."""
+        return f"rrcd_loaded_{next(self._loads)}"
 
     def column_types(self, relation: str) -> dict[str, str]:
         with self.explaining_failures():
@@ -74,7 +86,7 @@ class DuckEngine:
         self._scratch.cleanup()
 
     @contextmanager
-    def _reading(self, **inputs: pa.Table | pa.RecordBatchReader) -> Iterator[None]:
+    def _reading(self, **inputs: pa.Table) -> Iterator[None]:
         with self.explaining_failures():
             for name, rows in inputs.items():
                 self.connection.register(name, rows)
@@ -89,14 +101,15 @@ class DuckEngine:
         try:
             yield
         except duckdb.OutOfMemoryException as error:
+            is_disk = "max_temp_directory_size" in str(error)
             raise RrcdError(
-                f"DuckDB ran out of memory or scratch space: {first_line(error)}",
-                "Raise --memory-limit, or use fewer rows with --max-rows.",
+                f"DuckDB ran out of {'disk space' if is_disk else 'memory'}: {first_line(error)}",
+                _MAKE_ROOM if is_disk else "Raise --memory-limit, or use fewer rows.",
             ) from error
         except duckdb.IOException as error:
             raise RrcdError(
                 f"DuckDB could not read or write a file: {first_line(error)}",
-                "Check the file, or point TMPDIR at a disk with free space.",
+                _MAKE_ROOM if str(self.folder) in str(error) else "Check the file.",
             ) from error
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None

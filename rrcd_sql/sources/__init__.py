@@ -1,59 +1,70 @@
-"""Open a source read-only, find its keys, and decide which columns are attributes."""
+"""Open a source read-only, find its keys, and decide which columns are attributes.
+
+A loader puts the tables, and whatever keys they declare, within an engine's reach. `interpret`
+does the rest through the `Engine` protocol, so another engine needs only a loader of its own.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from rrcd_sql.engines import Engine
 from rrcd_sql.engines.duck import DuckEngine
 from rrcd_sql.engines.resources import Resources
-from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.knowledge import Knowledge
 from rrcd_sql.model.schema import Schema
-from rrcd_sql.sources.config import FILE_NAME, Config, read_config
-from rrcd_sql.sources.interpret import interpret
+from rrcd_sql.sources.config import config_for
+from rrcd_sql.sources.interpret import Reading, interpret
 from rrcd_sql.sources.loaded import Remarks
-from rrcd_sql.sources.loaders.duckdb_database import load_duckdb_file
-from rrcd_sql.sources.loaders.folder import load_folder
-from rrcd_sql.sources.loaders.sqlite import load_sqlite
+from rrcd_sql.sources.loaders import loader_for
+from rrcd_sql.sources.loaders.duck_types import described
 
 
 @dataclass(frozen=True)
 class Source:
+    """An open source. `engine.relation` reads each table, and `engine.close` cleans up.
+
+    `label` is its path, or its URL without the password. `dialect` is sqlglot's name for the SQL
+    that its owner would write.
+    """
+
     schema: Schema
     engine: Engine
     label: str
     warnings: tuple[str, ...]
     knowledge: Knowledge
     dialect: str
+    reading: Reading = field(repr=False)
 
 
 def open_source(source: object, config: str | Path | None, resources: Resources) -> Source:
-    path = Path(str(source))
-    if not path.exists():
-        raise RrcdError(f"There is no file or folder {path}.", "Check the path.")
-    if config is None and (path / FILE_NAME).is_file():
-        config = path / FILE_NAME
-    settings = read_config(Path(config)) if config else Config()
+    """Open a path, a URL, a dict of DataFrames or a DuckDB connection."""
+    loader = loader_for(source)
+    settings = config_for(source, config)
     engine, remarks = DuckEngine(resources), Remarks()
-    if path.is_dir():
-        loaded = load_folder(engine, path, settings, remarks)
-    elif path.open("rb").read(6) == b"SQLite":
-        loaded = load_sqlite(engine, path, settings, remarks)
-    else:
-        loaded = load_duckdb_file(engine, path, settings, remarks)
-    reading = interpret(engine, loaded, settings, remarks)
+    try:
+        with engine.explaining_failures():
+            loaded = loader.load(engine, settings, remarks)
+            reading = interpret(engine, partial(described, engine), loaded, settings, remarks)
+    except BaseException:
+        engine.close()
+        raise
     engine.relations.update(reading.relations)
     return Source(
-        reading.schema,
-        engine,
-        str(path),
-        tuple(remarks.warnings),
-        settings.knowledge.as_knowledge(),
-        "duckdb",
+        schema=reading.schema,
+        engine=engine,
+        label=loader.label,
+        warnings=tuple(remarks.warnings),
+        knowledge=settings.knowledge.as_knowledge(),
+        dialect=loader.dialect,
+        reading=reading,
     )
 
 
 def config_text(source: Source) -> str:
-    raise NotImplementedError
+    """The commented rrcd.toml that reads the source as it was read now."""
+    from rrcd_sql.sources.config_writer import write_config
+
+    return write_config(source.reading, source.label)

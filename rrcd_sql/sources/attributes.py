@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ MOST_LEVELS = 1000
 ROWS_A_LEVEL = 20
 PROSE_LENGTH = 60
 
+_JSON = re.compile(r'\{\s*(".*)?\}|\[\s*(["{].*)?\]', re.DOTALL)
 _ROW_NUMBER_NAMES = frozenset(
     {"", "index", "idx", "row", "rowid", "rowno", "rownum", "rownumber", "rowindex", "rownames"}
     | {"rn", "seq", "sequence", "unnamed0", "column0", "column1", "indexlevel0", "level0"}
@@ -69,15 +71,17 @@ def why_useless(facts: Facts, table: LoadedTable, column: str) -> str | None:
     profile = facts.profile(table, column)
     if profile.filled == profile.infinite:
         return "empty"
-    if table.columns[column] is Storage.TEXT:
-        is_constant = facts.levels(table, column) == 1
-    else:
-        is_constant = profile.low is not None and profile.low == profile.high
-    return "constant" if is_constant else None
+    return "constant" if profile.low is not None and profile.low == profile.high else None
 
 
 def _opaque(column: _Column) -> str | None:
     return {Storage.UUID: "an identifier (UUID)", Storage.BINARY: "binary data"}.get(column.storage)
+
+
+def _json(column: _Column) -> str | None:
+    ends = (column.profile.low, column.profile.high)
+    is_json = column.storage is Storage.TEXT and all(_JSON.fullmatch(text) for text in ends)
+    return "JSON" if is_json else None
 
 
 def _identifier(column: _Column) -> str | None:
@@ -107,7 +111,7 @@ def _row_number(column: _Column) -> str | None:
 
 def _follows_key(column: _Column) -> bool:
     """A rank or a score may also run from 1 to n, but not in step with the table's key."""
-    if column.profile.filled < ROWS_A_LEVEL or not column.key:
+    if column.profile.filled < ROWS_A_LEVEL or not column.key or words(column.name)[-1] == "rank":
         return False
     order = ", ".join(map(quoted, column.key))
     (offsets,) = column.facts.row(
@@ -172,9 +176,10 @@ def _kind(column: _Column) -> Kind:
 
 _RULES: tuple[Callable[[_Column], str | None], ...] = (
     _opaque,
+    _json,
     _row_number,
+    _contact_detail,
     _identifier,
     _audit_timestamp,
-    _contact_detail,
     _free_text,
 )

@@ -9,6 +9,7 @@ types = { role = "category" }
 from __future__ import annotations
 
 import codecs
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -65,6 +66,9 @@ class TableConfig(_Section):
     query: str | None = None
     csv: CsvConfig = Field(default_factory=CsvConfig)
 
+    def type_of(self, column: str) -> Kind | None:
+        return self.types.get(find_name(column, self.types) or column)
+
 
 class PairConfig(_Section):
     cause: str
@@ -98,6 +102,9 @@ class Config(_Section):
     def table(self, name: str) -> TableConfig:
         return self.tables.get(find_name(name, self.tables) or name) or TableConfig()
 
+    def csv_for(self, table: str) -> CsvConfig:
+        return self.csv.model_copy(update=self.table(table).csv.model_dump(exclude_none=True))
+
 
 _SECTIONS: Mapping[str, type[_Section]] = {
     "csv": CsvConfig,
@@ -117,6 +124,17 @@ _EXPECTED = {
     "string_type": "text in quotes",
     "too_short": "a list of at least one name",
 }
+
+
+def config_for(source: object, file: str | Path | None) -> Config:
+    """The given file, or else the rrcd.toml in a source that is a folder."""
+    if file is not None:
+        return read_config(Path(file).expanduser())
+    if isinstance(source, str | os.PathLike) and "://" not in os.fspath(source):
+        beside = Path(source).expanduser() / FILE_NAME
+        if beside.is_file():
+            return read_config(beside)
+    return Config()
 
 
 def read_config(file: Path) -> Config:

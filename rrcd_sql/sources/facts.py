@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rrcd_sql.engines import Engine, quoted
-from rrcd_sql.sources.loaded import Columns, LoadedTable, Storage
+from rrcd_sql.sources.loaded import NUMERIC, Columns, LoadedTable, Storage
 
 # A count of distinct texts past this is only an estimate, which needs no memory.
 MANY_VALUES = 10_000
@@ -107,7 +107,7 @@ class Facts:
 
     def _surely_repeats(self, table: LoadedTable, column: str) -> bool:
         profile = self.profile(table, column)
-        if profile.whole and not profile.infinite:
+        if table.columns[column] is Storage.INTEGER and profile.filled:
             return bool(profile.high - profile.low + 1 < profile.filled)
         return 0 < profile.roughly_distinct < profile.filled // 3
 
@@ -142,7 +142,7 @@ def as_text(column: str, storage: Storage) -> str:
 
 
 def are_comparable(storages: set[Storage]) -> bool:
-    return len(storages) == 1 or storages <= {Storage.INTEGER, Storage.DECIMAL, Storage.FLOAT}
+    return len(storages) == 1 or storages <= NUMERIC
 
 
 def _comparable(left: tuple[str, Storage], right: tuple[str, Storage]) -> str:
@@ -180,6 +180,7 @@ def _aggregates(column: str, storage: Storage) -> dict[str, str]:
             aggregates |= {"low": f"min(epoch({column}))", "high": f"max(epoch({column}))"}
         case Storage.TEXT:
             text = f"CAST({column} AS VARCHAR)"
+            aggregates |= {"low": f"min({text})", "high": f"max({text})"}
             aggregates["mean_length"] = f"avg(length({text}))"
             aggregates["roughly_distinct"] = f"approx_count_distinct({text})"
     return aggregates

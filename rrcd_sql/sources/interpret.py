@@ -1,67 +1,248 @@
-"""From loaded tables to a schema: keys, links and attributes. Runs on any `Engine`."""
+"""From loaded tables to a schema: keys, links, lookups and attributes. Runs on any `Engine`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from rrcd_sql.engines import Engine
-from rrcd_sql.model.schema import Exclusion, Kind, Schema, Table
-from rrcd_sql.sources.attributes import judge
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.model.names import find_name, written
+from rrcd_sql.model.schema import Exclusion, ForeignKey, Kind, Schema, Table
+from rrcd_sql.sources.attributes import judge, why_useless
+from rrcd_sql.sources.casts import with_types
 from rrcd_sql.sources.config import Config
 from rrcd_sql.sources.facts import Facts
+from rrcd_sql.sources.inference import infer_links
+from rrcd_sql.sources.inference.table_keys import key_by_links, key_by_name
 from rrcd_sql.sources.keys import (
+    Tables,
     declared_key,
     declared_links,
     warn_of_missing_links,
     with_comparable_keys,
 )
-from rrcd_sql.sources.loaded import LoadedTable, Remarks
+from rrcd_sql.sources.loaded import Columns, Describe, LoadedTable, Remarks, counted, dotted
+from rrcd_sql.sources.lookups import find_lookups, label_column, with_labels
 from rrcd_sql.sources.selection import EXCLUDED, is_chosen, is_column_chosen
+
+FEWEST_ROWS = 20
+
+# For each column of a table, its kind, or the reason why it is no attribute.
+Verdicts = dict[str, Kind | str]
 
 
 @dataclass(frozen=True)
 class Reading:
+    """How a source was read.
+
+    `relations` is what to write after FROM for each table of the schema. `keys` and `links` also
+    cover the lookups, which the schema leaves out; an inferred link comes with its evidence.
+    """
+
     schema: Schema
     relations: Mapping[str, str]
+    config: Config
+    keys: Mapping[str, Columns]
+    links: Mapping[ForeignKey, str | None]
 
 
 def interpret(
-    engine: Engine, loaded: Sequence[LoadedTable], config: Config, remarks: Remarks
+    engine: Engine,
+    describe: Describe,
+    loaded: Sequence[LoadedTable],
+    config: Config,
+    remarks: Remarks,
 ) -> Reading:
     facts = Facts(engine)
-    tables = {t.name: t for t in loaded if is_chosen(config, t.name)}
-    keys = {n: declared_key(facts, t, config, remarks) or () for n, t in tables.items()}
-    links = declared_links(facts, tables, keys, config, remarks)
+    tables = _configured_tables(facts, describe, loaded, config, remarks)
+    keys, links = _keys_and_links(facts, tables, config, remarks)
     warn_of_missing_links(facts, tables, links, remarks)
-    tables = with_comparable_keys(tables, links)
-    built, excluded = [], []
-    for name, table in tables.items():
-        in_keys = {*keys[name], *(c for k in links if k.table == name for c in k.columns)}
-        verdicts: dict[str, Kind | str] = dict(table.unread)
-        for column in table.columns:
-            if column in in_keys:
-                verdicts[column] = "a key"
-            elif not is_column_chosen(config, name, column):
-                verdicts[column] = EXCLUDED
-            elif facts.rows(table) < 20:
-                verdicts[column] = "its table is too small to test"
-            else:
-                verdicts[column] = config.table(name).types.get(column) or judge(
-                    facts, table, column, keys[name]
-                )
-        attributes = {c: v for c, v in verdicts.items() if isinstance(v, Kind)}
-        excluded += [Exclusion(name, c, v) for c, v in verdicts.items() if c not in attributes]
+    verdicts = {
+        name: _verdicts(facts, table, keys[name], links, config) for name, table in tables.items()
+    }
+    with_attributes = [name for name in tables if _attributes(verdicts[name])]
+    lookups = find_lookups(facts, tables, keys, list(links), with_attributes, config)
+    kept = [link for link in links if lookups.isdisjoint((link.table, link.parent))]
+    folded = [link for link in links if link.parent in lookups and link.table not in lookups]
+    labels = _fold(facts, tables, keys, folded, kept, verdicts, config, remarks)
+
+    comparable = with_comparable_keys(tables, [*kept, *labels])
+    built, relations = [], {}
+    for name in sorted(set(tables) - lookups):
+        _leave_out_if_tiny(facts, tables[name], verdicts[name], remarks)
+        _warn_of_infinities(facts, tables[name], verdicts[name], remarks)
+        own_labels = {link: label for link, label in labels.items() if link.table == name}
+        table = with_labels(comparable[name], comparable, own_labels)
+        relations[name] = table.relation
         built.append(
             Table(
                 name,
                 keys[name],
-                attributes,
-                tuple(table.columns),
-                facts.rows(table),
+                _attributes(verdicts[name]),
+                tuple(column for column in table.columns if verdicts[name][column] != EXCLUDED),
+                facts.rows(tables[name]),
                 table.origin,
                 table.definition,
             )
         )
-    schema = Schema(tuple(built), tuple(links), tuple(excluded), tuple(remarks.notes))
-    return Reading(schema, {name: table.relation for name, table in tables.items()})
+    excluded = [
+        Exclusion(name, column, verdict)
+        for name in tables
+        for column, verdict in verdicts[name].items()
+        if not isinstance(verdict, Kind)
+    ]
+    schema = Schema(tuple(built), tuple(kept), tuple(excluded), tuple(remarks.notes))
+    return Reading(schema, relations, config, keys, links)
+
+
+def _configured_tables(
+    facts: Facts,
+    describe: Describe,
+    loaded: Sequence[LoadedTable],
+    config: Config,
+    remarks: Remarks,
+) -> dict[str, LoadedTable]:
+    source = {table.name: table for table in loaded}
+    queries = [find_name(name, source) or name for name, t in config.tables.items() if t.query]
+    tables = {}
+    for index, name in enumerate(sorted({*source, *queries})):
+        if not is_chosen(config, name):
+            continue
+        settings = config.table(name)
+        if settings.query or settings.where or settings.computed:
+            # Only here, as sqlglot is slow to import.
+            from rrcd_sql.sources.derive import derive
+
+            table = derive(facts, describe, name, settings, source, f"rrcd_derived_{index}")
+        else:
+            table = source[name]
+        for column in (*(settings.include or ()), *settings.exclude):
+            table.column(column)
+        if table.columns:
+            tables[name] = with_types(facts, table, settings, remarks)
+        else:
+            remarks.warnings.append(f"Table {written(name)} has no column that can be read.")
+    if not tables:
+        raise RrcdError(
+            " ".join(["There is no table to read.", *remarks.warnings[:1]]),
+            "Check the source, and `include` and `exclude` if there is a config.",
+        )
+    return tables
+
+
+def _keys_and_links(
+    facts: Facts, tables: Tables, config: Config, remarks: Remarks
+) -> tuple[dict[str, Columns], dict[ForeignKey, str | None]]:
+    declared = {name: declared_key(facts, table, config, remarks) for name, table in tables.items()}
+    keyless = [
+        name for name, key in declared.items() if key is None and config.infer_keys is not False
+    ]
+    keys = {name: key or () for name, key in declared.items()}
+    keys |= {name: key_by_name(facts, tables[name]) for name in keyless}
+    known = declared_links(facts, tables, keys, config, remarks)
+    holders = [
+        name
+        for name, table in tables.items()
+        if config.table(name).foreign_keys is None
+        and (not table.foreign_keys if config.infer_keys is None else config.infer_keys)
+    ]
+    inferred = infer_links(facts, tables, keys, known, holders, remarks)
+    for name in keyless:
+        keys[name] = keys[name] or key_by_links(facts, tables[name], [*known, *inferred])
+    if found := [dotted(name, *keys[name]) for name in keyless if keys[name]]:
+        remarks.notes.append(f"Taken as keys, being unique and never NULL: {', '.join(found)}.")
+    remarks.notes += [f"Inferred {link}: {evidence}." for link, evidence in inferred.items()]
+    return keys, {link: inferred.get(link) for link in sorted([*known, *inferred])}
+
+
+def _verdicts(
+    facts: Facts, table: LoadedTable, key: Columns, links: Collection[ForeignKey], config: Config
+) -> Verdicts:
+    roles = {c: "a key" for link in links if link.parent == table.name for c in link.parent_columns}
+    roles |= dict.fromkeys(key, "a key")
+    for link in links:
+        if link.table == table.name:
+            roles |= dict.fromkeys(link.columns, f"a key to {written(link.parent)}")
+    settings = config.table(table.name)
+
+    def verdict(column: str) -> Kind | str:
+        if not is_column_chosen(config, table.name, column):
+            return roles.get(column, EXCLUDED)
+        if kind := settings.type_of(column):
+            return why_useless(facts, table, column) or kind
+        return roles.get(column) or judge(facts, table, column, key)
+
+    return {**table.unread, **{column: verdict(column) for column in table.columns}}
+
+
+def _fold(
+    facts: Facts,
+    tables: Tables,
+    keys: Mapping[str, Columns],
+    folded: Sequence[ForeignKey],
+    kept: Sequence[ForeignKey],
+    verdicts: dict[str, Verdicts],
+    config: Config,
+    remarks: Remarks,
+) -> dict[ForeignKey, str]:
+    """Make a category of each key to a lookup. Returns the lookups' columns that label them."""
+    joined = {(name, column) for name, key in keys.items() for column in key}
+    joined |= {(link.table, column) for link in kept for column in link.columns}
+    joined |= {(link.parent, column) for link in kept for column in link.parent_columns}
+    labels = {}
+    for link in folded:
+        holder, lookup, column = tables[link.table], tables[link.parent], link.columns[0]
+        place = dotted(holder.name, column)
+        verdicts[lookup.name] = dict.fromkeys(verdicts[lookup.name], f"in a lookup for {place}")
+        if config.table(holder.name).type_of(column) or not is_column_chosen(
+            config, holder.name, column
+        ):
+            remarks.notes.append(f"{written(lookup.name)} is only a lookup for {place}.")
+            continue
+        verdicts[holder.name][column] = why_useless(facts, holder, column) or Kind.CATEGORY
+        label = None if (holder.name, column) in joined else label_column(facts, lookup, link)
+        if label:
+            labels[link] = label
+        remarks.notes.append(
+            f"{written(lookup.name)} is a lookup of {counted(facts.rows(lookup), 'row')}, so "
+            f"{place} is read as a category"
+            + (f", shown by {dotted(lookup.name, label)}." if label else ".")
+        )
+    return labels
+
+
+def _leave_out_if_tiny(
+    facts: Facts, table: LoadedTable, verdicts: Verdicts, remarks: Remarks
+) -> None:
+    rows = facts.rows(table)
+    if rows >= FEWEST_ROWS:
+        return
+    size = counted(rows, "row")
+    # So few rows cannot tell a category from free text, either.
+    untested = [
+        column
+        for column, verdict in verdicts.items()
+        if isinstance(verdict, Kind) or verdict.startswith("free text")
+    ]
+    verdicts |= dict.fromkeys(untested, f"its table is too small to test ({size})")
+    if untested or not rows:
+        remarks.warnings.append(
+            f"Table {written(table.name)} is too small to test ({size}; it takes {FEWEST_ROWS}). "
+            "Paths may still pass through it."
+        )
+
+
+def _warn_of_infinities(
+    facts: Facts, table: LoadedTable, verdicts: Verdicts, remarks: Remarks
+) -> None:
+    for column in sorted(_attributes(verdicts)):
+        if count := facts.profile(table, column).infinite:
+            remarks.warnings.append(
+                f"{dotted(table.name, column)} has {counted(count, 'NaN or infinite value')}, "
+                "read as missing."
+            )
+
+
+def _attributes(verdicts: Verdicts) -> dict[str, Kind]:
+    return {column: kind for column, kind in verdicts.items() if isinstance(kind, Kind)}

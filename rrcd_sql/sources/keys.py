@@ -48,6 +48,7 @@ def declared_links(
 ) -> list[ForeignKey]:
     """A table's `foreign_keys` in the config take the place of those that it declares."""
     links = []
+    left_out = [name for name in (*config.exclude, *config.tables) if not is_chosen(config, name)]
     for table in tables.values():
         declared = [
             found
@@ -58,9 +59,9 @@ def declared_links(
             links += declared
             continue
         configured = [
-            _configured(facts, table, link, tables, keys, config)
+            _configured(facts, table, link, tables, keys)
             for link in settings
-            if is_chosen(config, link.parent)
+            if find_name(link.parent, left_out) is None
         ]
         remarks.notes += [
             f"The declared key {link} is not followed: the config does not list it."
@@ -76,6 +77,19 @@ def declared_links(
             f"cannot be the parent of {dotted(link.table, *link.columns)}",
         )
     return list({link[:4]: link for link in sorted(links)}.values())
+
+
+def is_one_to_one(
+    facts: Facts, link: ForeignKey, tables: Tables, keys: Mapping[str, Columns]
+) -> bool:
+    """Whether an undeclared link is unique by design, and not just in these few rows."""
+    table = tables[link.table]
+    if set(link.columns) == set(keys[link.table]):
+        return True
+    rows = min(facts.profile(table, column).filled for column in link.columns)
+    repeats_by_chance = rows * (rows - 1) / (2 * max(facts.rows(tables[link.parent]), 1))
+    is_telling = repeats_by_chance > 7 or _is_declared_unique(table, link.columns)
+    return is_telling and facts.is_unique(table, link.columns)
 
 
 def require_unique(facts: Facts, table: LoadedTable, columns: Columns, complaint: str) -> None:
@@ -162,11 +176,12 @@ def _configured(
     link: ForeignKeyConfig,
     tables: Tables,
     keys: Mapping[str, Columns],
-    config: Config,
 ) -> ForeignKey:
     parent = tables[resolve_table(link.parent, tables)]
     columns = table.readable(link.columns)
     parent_columns = parent.readable(link.parent_columns) or keys[parent.name]
+    if not parent_columns and set(columns) <= set(parent.columns) and parent is not table:
+        parent_columns = columns
     if len(columns) != len(parent_columns):
         raise RrcdError(
             f"The key {dotted(table.name, *columns)} has {counted(len(columns), 'column')}, "
@@ -176,6 +191,6 @@ def _configured(
         )
     if link.unique:
         require_unique(facts, table, columns, "cannot be one to one")
-    is_unique = _is_declared_unique(table, columns) or set(columns) == set(keys[table.name])
-    unique = is_unique if link.unique is None else link.unique
-    return ForeignKey(table.name, columns, parent.name, parent_columns, unique)
+    found = ForeignKey(table.name, columns, parent.name, parent_columns)
+    unique = is_one_to_one(facts, found, tables, keys) if link.unique is None else link.unique
+    return found._replace(unique=unique)

@@ -5,7 +5,7 @@ Everything past this point works through the `Engine` protocol, whichever engine
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
@@ -99,6 +99,10 @@ class LoadedTable:
             definition=f"SELECT {outputs} FROM {self.users_relation} AS {quoted(self.name)}",
             columns={**self.columns, **{name: storage for name, (_, storage) in changes.items()}},
         )
+
+
+# Fills in the columns of a table from its relation, which only the engine can do.
+Describe = Callable[[LoadedTable], LoadedTable]
 
 
 @dataclass

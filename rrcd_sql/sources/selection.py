@@ -10,6 +10,7 @@ from rrcd_sql.errors import RrcdError, suggest
 from rrcd_sql.model.names import find_name, written
 from rrcd_sql.sources.config import Config
 from rrcd_sql.sources.loaded import LoadedTable, Remarks
+from rrcd_sql.sources.words import is_key_name
 
 EXCLUDED = "excluded in the config"
 
@@ -94,6 +95,7 @@ def without_unneeded_columns(config: Config, tables: Sequence[LoadedTable]) -> l
             for column in table.columns
             if not is_column_chosen(config, table.name, column)
             and (table.name.casefold(), column.casefold()) not in keys
+            and not is_key_name(column)
             and not _is_in_sql(config, column)
             and not _is_read_whole(config, table.name)
             and _declares_links(config, tables)

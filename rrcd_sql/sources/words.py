@@ -47,3 +47,33 @@ def item_names(table: str) -> frozenset[str]:
         if form.endswith(plural)
     }
     return frozenset(forms | singular) - {""}
+
+
+def is_key_name(column: str) -> bool:
+    """
+    >>> is_key_name("storeID"), is_key_name("o_custkey"), is_key_name("paid")
+    (True, True, False)
+    """
+    name = words(column)
+    return name[-1] in KEY_WORDS | LOOSE_KEY_WORDS or name[0] == "id" or name[-1].endswith("key")
+
+
+def stems(column: str) -> set[str]:
+    """What a key with this name may be a key to.
+
+    >>> sorted(stems("billing_address_id")), sorted(stems("userid")), stems("price")
+    (['address', 'billingaddress'], ['user'], set())
+    """
+    name = words(column)
+    while len(name) > 1 and name[-1].isdigit():
+        name = name[:-1]
+    if name[-1].rstrip("0123456789") in KEY_WORDS | LOOSE_KEY_WORDS:
+        subject = name[:-1]
+    elif name[0] in KEY_WORDS:
+        subject = name[1:]
+    elif glued := re.fullmatch(r"(\w+?)(id|key|code|no|number)", name[-1]):
+        subject = (*name[:-1], glued[1])
+    else:
+        return set()
+    endings = {"".join(subject[start:]) for start in range(len(subject))}
+    return endings | {ending.rstrip("0123456789") for ending in endings if len(ending) > 3}

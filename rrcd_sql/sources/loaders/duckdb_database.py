@@ -15,6 +15,7 @@ from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.schema import ForeignKey
 from rrcd_sql.sources.config import Config
 from rrcd_sql.sources.loaded import Columns, LoadedTable, Remarks, literal
+from rrcd_sql.sources.loaders.batches import BATCH_ROWS, batches_of
 from rrcd_sql.sources.loaders.duck_types import described
 from rrcd_sql.sources.selection import chosen_schemas, table_names, tables_to_load
 
@@ -22,7 +23,7 @@ _ATTACHED = "rrcd_source"
 
 
 def load_duckdb_file(
-    engine: DuckEngine, file: Path, config: Config, remarks: Remarks
+    file: Path, engine: DuckEngine, config: Config, remarks: Remarks
 ) -> list[LoadedTable]:
     try:
         engine.connection.execute(
@@ -37,11 +38,11 @@ def load_duckdb_file(
     def locate(table: LoadedTable) -> str:
         return _qualified(_ATTACHED, table)
 
-    return _load(engine, engine.connection, _ATTACHED, locate, config, remarks)
+    return _load(engine, engine.connection, [_ATTACHED], locate, config, remarks)
 
 
 def load_duckdb_connection(
-    engine: DuckEngine, connection: duckdb.DuckDBPyConnection, config: Config, remarks: Remarks
+    connection: duckdb.DuckDBPyConnection, engine: DuckEngine, config: Config, remarks: Remarks
 ) -> list[LoadedTable]:
     """Copy the tables, so that nothing is created or set in the user's database."""
     try:
@@ -52,7 +53,7 @@ def load_duckdb_connection(
         ) from None
 
     def locate(table: LoadedTable) -> str:
-        rows = connection.sql(f"SELECT * FROM {_qualified(database, table)}")
+        rows = connection.sql(f"SELECT * FROM {_qualified(None, table)}")
         # Arrow would hand these over as plain text.
         casts = [
             f"CAST({quoted(name)} AS {kind}) AS {quoted(name)}"
@@ -60,15 +61,15 @@ def load_duckdb_connection(
             else quoted(name)
             for name, kind in zip(rows.columns, map(str, rows.types), strict=True)
         ]
-        return engine.load(rows.to_arrow_reader(), ", ".join(casts))
+        return engine.load(batches_of(rows.to_arrow_reader(BATCH_ROWS)), ", ".join(casts))
 
-    return _load(engine, connection, database, locate, config, remarks)
+    return _load(engine, connection, [database, "temp"], locate, config, remarks)
 
 
 def _load(
     engine: DuckEngine,
     connection: duckdb.DuckDBPyConnection,
-    database: str,
+    databases: list[str],
     locate: Callable[[LoadedTable], str],
     config: Config,
     remarks: Remarks,
@@ -76,13 +77,15 @@ def _load(
     def catalog(columns: str, function: str, condition: str = "true") -> list[Any]:
         return connection.execute(
             f"SELECT schema_name, {columns} FROM {function}() "
-            f"WHERE database_name = {literal(database)} AND {condition}"
+            f"WHERE database_name IN ({', '.join(map(literal, databases))}) AND {condition}"
         ).fetchall()
 
     tables = catalog("table_name", "duckdb_tables")
-    views = catalog("view_name", "duckdb_views", "NOT internal")
+    # A DataFrame that is registered with a connection is a temporary view, but repeats no table.
+    tables += catalog("view_name", "duckdb_views", "NOT internal AND temporary")
+    views = catalog("view_name", "duckdb_views", "NOT internal AND NOT temporary")
     schemas = chosen_schemas(config, {schema for schema, _ in [*tables, *views]})
-    names = table_names([place for place in [*tables, *views] if place[0] in schemas], "main")
+    names = table_names({place for place in [*tables, *views] if place[0] in schemas}, "main")
     places = {name: place for place, name in names.items()}
     constraints = catalog(
         "table_name, constraint_type, constraint_column_names, "
@@ -124,8 +127,10 @@ def _load(
     return loaded
 
 
-def _qualified(database: str, table: LoadedTable) -> str:
-    return ".".join(map(quoted, (database, *(table.origin or ("main", table.name)))))
+def _qualified(database: str | None, table: LoadedTable) -> str:
+    """Without a database, DuckDB also finds temporary tables and registered DataFrames."""
+    parts = (database, *(table.origin or ("main", table.name)))
+    return ".".join(map(quoted, filter(None, parts)))
 
 
 def _indexed_columns(create_index: str) -> Columns:

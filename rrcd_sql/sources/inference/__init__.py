@@ -1,0 +1,39 @@
+"""Find the keys that nobody declared.
+
+A link needs a parent whose columns are unique, values that are found there, and a reason to
+think that this is no accident. Small whole numbers are found almost anywhere, so for them the
+reason must be a name. Each link comes with its reason, for the user to check.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+from rrcd_sql.model.schema import ForeignKey
+from rrcd_sql.sources.facts import Facts
+from rrcd_sql.sources.inference.composite_links import composite_links
+from rrcd_sql.sources.inference.single_links import single_links
+from rrcd_sql.sources.keys import Tables, is_one_to_one
+from rrcd_sql.sources.loaded import Columns, Remarks
+
+
+def infer_links(
+    facts: Facts,
+    tables: Tables,
+    keys: Mapping[str, Columns],
+    known: Sequence[ForeignKey],
+    holders: Collection[str],
+    remarks: Remarks,
+) -> dict[ForeignKey, str]:
+    """New links from the tables in `holders`, each with the evidence for it."""
+    found = single_links(facts, tables, keys, known, holders, remarks)
+    found |= composite_links(facts, tables, keys, [*known, *found], holders)
+    explained = {}
+    for link, reason in sorted(found.items()):
+        overlap = facts.overlap(
+            tables[link.table], link.columns, tables[link.parent], link.parent_columns
+        )
+        share = "all" if overlap.linked_rows == overlap.rows else f"{overlap.linked_rows:,} of"
+        evidence = f"{reason}, and {share} {overlap.rows:,} keys find a parent"
+        explained[link._replace(unique=is_one_to_one(facts, link, tables, keys))] = evidence
+    return explained

@@ -1,0 +1,123 @@
+"""Find a CSV file's delimiter and its header, below any title."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.sources.config import CsvConfig
+from rrcd_sql.sources.loaded import Remarks, counted
+
+# A comma comes last: it also turns up inside the cells of files that use the others.
+_DELIMITERS = "\t;|,"
+_SAMPLE_LINES = 300
+_DATA = re.compile(r"[-+]?\d*[.,]?\d+|\d{4}-\d\d-\d\d.*")
+_YEAR = re.compile(r"(19|20)\d\d")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`header` is as the file has it. `names` are tidied, and made up for the `unnamed`."""
+
+    delimiter: str
+    header_line: int
+    header: list[str]
+    names: list[str]
+    unnamed: list[str]
+
+
+def find_layout(file: Path, text: Iterable[str], settings: CsvConfig, remarks: Remarks) -> Layout:
+    lines = list(islice(text, _SAMPLE_LINES + (settings.header_line or 0)))
+    hint = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+    if hint:
+        lines[0] = "\n"
+    delimiter = settings.delimiter or (hint[1] if hint else _delimiter(file, lines))
+    rows = [row for row in _sample(file, lines, delimiter) if row[0] >= (settings.header_line or 0)]
+    if not rows:
+        raise RrcdError(f"{file} is empty.", "Remove it, or exclude it in the config.")
+    line, header = rows[0] if settings.header_line else _header(file, rows)
+    if titles := [cells for number, cells in rows if number < line]:
+        title = next(filter(None, titles[0]))[:40]
+        remarks.notes.append(
+            f"The header of {file.name} is on line {line}, below "
+            f"{counted(len(titles), 'title row')} ({title!r})."
+        )
+    tidied = [" ".join(cell.replace("\ufeff", "").split()) for cell in header]
+    names = [name or f"column{index}" for index, name in enumerate(tidied, start=1)]
+    for name, uses in Counter(name.lower() for name in names).items():
+        if uses > 1:
+            raise RrcdError(f"{file} has {uses} columns named {name!r}.", "Rename all but one.")
+    unnamed = [name for name, given in zip(names, tidied, strict=True) if not given]
+    return Layout(delimiter, line, header, names, unnamed)
+
+
+def read_cells(file: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Each row, with the line on which it starts."""
+    # The last of these marks the end of a file from DOS.
+    trimmed = (line for line in lines if line != "\x1a")
+    reader = csv.reader(
+        trimmed, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True
+    )
+    start = 1
+    try:
+        for cells in reader:
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise RrcdError(
+            f"The row on line {start} of {file} has a stray or unclosed quote ({error}).",
+            'Mend that row. A quote inside a quoted cell is written twice: "5"" disk".',
+        ) from None
+
+
+def _sample(file: Path, lines: list[str], delimiter: str) -> list[Row]:
+    rows = []
+    # The sample may end inside a quoted cell. A real fault is met again in the full read.
+    with suppress(RrcdError):
+        for line, cells in read_cells(file, lines, delimiter):
+            if "".join(cells).strip():
+                rows.append((line, cells))
+    return rows
+
+
+def _delimiter(file: Path, lines: list[str]) -> str:
+    def fit(delimiter: str) -> tuple[int, int]:
+        widths = [len(cells) for _, cells in _sample(file, lines, delimiter)]
+        split = Counter(width for width in widths if width > 1)
+        if split.total() * 2 < len(widths):
+            return 0, 0
+        return split.total(), max(split.values(), default=0)
+
+    best = max(_DELIMITERS, key=fit)
+    return best if fit(best)[0] else ","
+
+
+def _header(file: Path, rows: list[Row]) -> Row:
+    """The first row that names most of the columns that are in use below it."""
+    filled = [{index for index, cell in enumerate(cells) if cell.strip()} for _, cells in rows]
+    usual_width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    in_use = set().union(*filled) & set(range(usual_width))
+
+    def is_header(index: int) -> bool:
+        cells, unnamed = rows[index][1], in_use - filled[index]
+        is_remark = cells[0].startswith("# ") and len(cells) != usual_width
+        # pandas and R give no name to the row numbers that they put first.
+        return not is_remark and len(unnamed - {0}) * 3 < len(in_use)
+
+    line, header = rows[next(filter(is_header, range(len(rows))), 0)]
+    values = [cell.strip() for cell in header if _DATA.fullmatch(cell.strip())]
+    if header[0].strip() in values or not all(map(_YEAR.fullmatch, values)):
+        raise RrcdError(
+            f"Line {line} of {file} should name the columns, but it holds {values[0]!r}.",
+            "Add a header, or give `header_line` under [csv] in the config.",
+        )
+    return line, header

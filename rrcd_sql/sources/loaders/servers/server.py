@@ -1,0 +1,134 @@
+"""What any database server does, through SQLAlchemy alone. PostgreSQL and MySQL refine it."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import sqlalchemy
+from sqlalchemy import URL, Connection, types
+
+from rrcd_sql.sources.loaded import LoadedTable, Storage
+from rrcd_sql.sources.loaders.batches import batches_of_rows
+from rrcd_sql.sources.loaders.reflection import Place, with_declared_keys
+
+CONNECT_SECONDS = 10
+
+
+class Transfer(NamedTuple):
+    """How a column travels: as the text of `select` on the server, cast to `target` in DuckDB."""
+
+    storage: Storage
+    target: str
+    select: str = "{}"
+
+
+TEXT = Transfer(Storage.TEXT, "VARCHAR")
+FLOAT = Transfer(Storage.FLOAT, "DOUBLE")
+INTEGER = Transfer(Storage.INTEGER, "BIGINT")
+
+_TRANSFERS: dict[Any, Transfer | str] = {
+    types.Boolean: Transfer(Storage.BOOLEAN, "BOOLEAN"),
+    types.Integer: INTEGER,
+    types.Float: FLOAT,
+    types.Numeric: FLOAT,
+    types.Date: Transfer(Storage.DATE, "DATE"),
+    types.DateTime: Transfer(Storage.DATE, "TIMESTAMP"),
+    types.Time: Transfer(Storage.TIME, "TIME"),
+    types.Uuid: Transfer(Storage.UUID, "UUID"),
+    types.String: TEXT,
+    types.ARRAY: "an array",
+    types.JSON: "JSON",
+    types.LargeBinary: "binary data",
+    types.BINARY: "binary data",
+    types.VARBINARY: "binary data",
+}
+_EXACT_DIGITS = 15
+
+
+class Server:
+    """One connection, in one transaction, which is only ever rolled back."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.inspector = sqlalchemy.inspect(connection)
+        self.default_schema = self.inspector.default_schema_name or ""
+
+    @staticmethod
+    def connect_arguments(url: URL) -> dict[str, Any]:
+        return {}
+
+    def begin(self) -> None:
+        """Start a transaction that cannot write and that sees one moment of the data."""
+
+    def usual_schemas(self) -> list[str]:
+        """Those to read where the config names none."""
+        return [self.default_schema]
+
+    def tables(self, schema: str) -> list[str]:
+        return self.inspector.get_table_names(schema or None)
+
+    def views(self, schema: str) -> list[str]:
+        return self.inspector.get_view_names(schema or None)
+
+    def column_types(self, place: Place) -> dict[str, Any]:
+        columns = self.inspector.get_columns(place[1], place[0] or None)
+        return {column["name"]: column["type"] for column in columns}
+
+    def with_keys(self, table: LoadedTable, place: Place, names: dict[Place, str]) -> LoadedTable:
+        return with_declared_keys(self.inspector, table, place, names)
+
+    def transfer(self, kind: Any, *, is_key: bool) -> Transfer | str:
+        """How to copy a column of a reflected type, or the reason not to."""
+        if isinstance(kind, types.Numeric) and not isinstance(kind, types.Float):
+            if kind.precision and kind.precision <= 18 and not kind.scale:
+                return INTEGER
+            # As floats, two long keys could become one.
+            if is_key and (kind.precision or _EXACT_DIGITS + 1) > _EXACT_DIGITS:
+                return TEXT
+        if isinstance(kind, types.DateTime) and kind.timezone:
+            return Transfer(Storage.DATE, "TIMESTAMPTZ")
+        found = next((way for base, way in _TRANSFERS.items() if isinstance(kind, base)), None)
+        if is_key and not isinstance(found, Transfer):
+            return TEXT
+        is_unknown = isinstance(kind, types.NullType)
+        return found or ("of an unknown type" if is_unknown else f"of type {type(kind).__name__}")
+
+    def refusal(self, place: Place, columns: Sequence[str]) -> str | None:
+        """Why the server will not let us read these columns, if it will not."""
+        outputs = ", ".join(map(self.quoted, columns))
+        try:
+            with self.connection.begin_nested():
+                self.execute(f"SELECT {outputs} FROM {self.qualified(place)} WHERE 1 = 0").close()
+        except sqlalchemy.exc.DBAPIError as error:
+            if error.connection_invalidated:
+                raise
+            return reason_of(error)
+        return None
+
+    def batches(self, query: str, schema: pa.Schema) -> Generator[pa.Table]:
+        """The rows of a query, with every value as text."""
+        rows = self.execute(query, stream_results=True, yield_per=10_000)
+        texts = ([None if value is None else str(value) for value in row] for row in rows)
+        yield from batches_of_rows(texts, schema)
+
+    def execute(self, sql: str, **options: Any) -> sqlalchemy.CursorResult[Any]:
+        # Without parameters, a driver leaves a % in a name alone.
+        options["no_parameters"] = True
+        return self.connection.exec_driver_sql(sql, execution_options=options)
+
+    def quoted(self, name: str) -> str:
+        preparer = self.connection.dialect.identifier_preparer
+        opening, closing = preparer.initial_quote, preparer.final_quote
+        return f"{opening}{name.replace(closing, closing * 2)}{closing}"
+
+    def qualified(self, place: Place) -> str:
+        return ".".join(map(self.quoted, filter(None, place)))
+
+
+def reason_of(error: BaseException) -> str:
+    """A driver's own words, without the SQL or the error number."""
+    cause = getattr(error, "orig", None) or error
+    words = cause.args[-1] if cause.args and isinstance(cause.args[-1], str) else str(cause)
+    return (words.strip() or type(cause).__name__).splitlines()[0].rstrip(". ")

@@ -1,0 +1,159 @@
+"""The shapes that a cell of text can have, and the SQL that reads each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from enum import StrEnum, auto
+
+from rrcd_sql.sources.loaded import literal
+
+
+class Shape(StrEnum):
+    MISSING = auto()
+    INTEGER = auto()
+    CODE = auto()  # 007, or more digits than a number keeps
+    NUMBER = auto()  # the same under either decimal mark: 1e6, 1 000, $5
+    POINT = auto()  # 1.5 or 1,234,567
+    COMMA = auto()  # 1,5 or 1.234.567
+    POINT_OR_THOUSANDS = auto()  # 1.234
+    COMMA_OR_THOUSANDS = auto()  # 1,234
+    TRUE = auto()
+    FALSE = auto()
+    YEAR_FIRST = auto()
+    MONTH_NAMED = auto()
+    DAY_FIRST = auto()
+    MONTH_FIRST = auto()
+    DAY_OR_MONTH_FIRST = auto()
+    TIME = auto()
+    OTHER = auto()
+
+
+# In a column of words, only the first group is surely missing: "None" and "-" may be answers.
+SURELY_MISSING = ("", "na", "n/a", "#n/a", "#na", "<na>", "nan", "nat", "null", "(null)", r"\n")
+MISSING = (
+    *SURELY_MISSING,
+    *("none", "nil", "missing", "n.a.", "n.a", "-", "--", "–", "—", "?", "."),
+    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+    *("0000-00-00", "0000-00-00 00:00:00"),
+)
+
+_SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
+_GAP = r"[ '’\x{a0}\x{202f}\x{2009}]"
+_UNIT = "[$€£¥₹%]"
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
+_THEN_CLOCK = rf"(?:(?:T|,? +){_CLOCK} ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*\.?"
+_WEEKDAY = r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_YEAR = r"(?:\d{4}|\d\d)"
+_ANY_DAY = r"(?:0?[1-9]|[12]\d|3[01])"
+_LATE_DAY = r"(?:1[3-9]|2\d|3[01])"
+_LOW = r"(?:0?[1-9]|1[0-2])"
+
+
+def _amount(digits: str) -> str:
+    """Digits with any sign, unit or accountant's brackets around them."""
+    unsigned = rf"(?:{_UNIT}{_SPACE}?)?[-−]?(?:{digits})(?:{_SPACE}?{_UNIT})?"
+    return rf"[-+−]?{unsigned}|\({unsigned}\)|(?:{digits})-"
+
+
+def _decimal(mark: str, thousands: str) -> str:
+    grouped = rf"\d{{1,3}}(?:(?:{thousands}|{_GAP})\d{{3}})+|\d{{1,2}}(?:{thousands}\d\d)+{thousands}\d{{3}}"
+    return _amount(rf"(?:\d*|{grouped}){mark}\d+{_EXPONENT}|\d+{mark}|{grouped}")
+
+
+# The first that matches is the shape.
+_PATTERNS = {
+    Shape.INTEGER: r"[-+]?(?:0|[1-9]\d{0,17})",
+    Shape.CODE: r"\d+",
+    Shape.POINT_OR_THOUSANDS: _amount(r"[1-9]\d{0,2}\.\d{3}"),
+    Shape.COMMA_OR_THOUSANDS: _amount(r"[1-9]\d{0,2},\d{3}"),
+    Shape.NUMBER: _amount(rf"\d+{_EXPONENT}|\d{{1,3}}(?:{_GAP}\d{{3}})+|(?i:inf|infinity)"),
+    Shape.POINT: _decimal(r"\.", ","),
+    Shape.COMMA: _decimal(",", r"\."),
+    Shape.TRUE: "(?i:true|yes|t|wahr|vrai|verdadero)",
+    Shape.FALSE: "(?i:false|no|f|falsch|faux|falso)",
+    Shape.YEAR_FIRST: rf"\d{{4}}[-/.]{_LOW}[-/.]{_ANY_DAY}{_THEN_CLOCK}",
+    Shape.MONTH_NAMED: rf"{_WEEKDAY}(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH},?[- /]?{_YEAR}"
+    rf"|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}}){_THEN_CLOCK}",
+    # Nobody puts the month first between dots.
+    Shape.DAY_FIRST: rf"(?:{_LATE_DAY}[-/]{_LOW}[-/]{_YEAR}|{_ANY_DAY}\.{_LOW}\.\d{{4}}"
+    rf"|[0-3]\d\.[01]\d\.\d\d){_THEN_CLOCK}",
+    Shape.MONTH_FIRST: rf"{_LOW}[-/]{_LATE_DAY}[-/]{_YEAR}{_THEN_CLOCK}",
+    Shape.DAY_OR_MONTH_FIRST: rf"{_LOW}[-/]{_LOW}[-/]{_YEAR}{_THEN_CLOCK}",
+    Shape.TIME: _CLOCK,
+}
+
+
+def trimmed(column: str) -> str:
+    """The cell without the space around it, or the ="007" that keeps zeros in a spreadsheet."""
+    bare = f"trim({column}, {literal(' ' + chr(9) + chr(13) + chr(10) + chr(0xA0) + chr(0x200B))})"
+    return f"""CASE WHEN {column} LIKE '="%"' THEN {column}[3:-2] ELSE {bare} END"""
+
+
+def is_among(cell: str, spellings: Iterable[str]) -> str:
+    return f"lower({cell}) IN ({', '.join(literal(text.lower()) for text in spellings)})"
+
+
+def shape_of(cell: str, missing: Iterable[str]) -> str:
+    cases = [
+        f"WHEN regexp_full_match({cell}, {literal(pattern)}) THEN '{shape}'"
+        for shape, pattern in _PATTERNS.items()
+    ]
+    return (
+        f"CASE WHEN {is_among(cell, missing)} THEN '{Shape.MISSING}' {' '.join(cases)} "
+        f"ELSE '{Shape.OTHER}' END"
+    )
+
+
+def as_integer(cell: str) -> str:
+    return f"CASE WHEN regexp_full_match({cell}, '[-+]?[0-9]+') THEN TRY_CAST({cell} AS BIGINT) END"
+
+
+def as_number(cell: str, mark: str) -> str:
+    thousands = "," if mark == "." else "."
+    plain = f"replace(replace({cell}, '{thousands}', ''), '{mark}', '.')"
+    digits = f"regexp_replace({plain}, {literal(f'{_UNIT}|{_GAP}|[()]|-$')}, '', 'g')"
+    sign = f"CASE WHEN {cell} LIKE '(%)' OR {cell} LIKE '%-' THEN -1 ELSE 1 END"
+    dressed = f"{sign} * TRY_CAST(replace({digits}, '−', '-') AS DOUBLE)"
+    return f"coalesce(TRY_CAST({plain} AS DOUBLE), {dressed})"
+
+
+def as_boolean(cell: str) -> str:
+    true, false = (literal(_PATTERNS[shape]) for shape in (Shape.TRUE, Shape.FALSE))
+    return (
+        f"CASE WHEN regexp_full_match({cell}, {true}) THEN true "
+        f"WHEN regexp_full_match({cell}, {false}) THEN false END"
+    )
+
+
+def as_time(cell: str) -> str:
+    twelve_hour = f"try_strptime(replace({cell}, ' ', ''), ['%I:%M%p', '%I:%M:%S%p'])"
+    return f"CAST(coalesce(CAST({twelve_hour} AS TIME), TRY_CAST({cell} AS TIME)) AS TIME)"
+
+
+def as_timestamp(cell: str, *, day_first: bool) -> str:
+    """In UTC, where the cell names a time zone."""
+    clock = f"regexp_extract({cell}, {literal(_CLOCK)})"
+    day = f"regexp_replace({cell}, {literal(rf'^{_WEEKDAY}|(?:T|,? +){_CLOCK}.*')}, '', 'g')"
+    day = rf"regexp_replace({day}, '(\d)(?:st|nd|rd|th)', '\1')"
+    day = f"regexp_replace(replace({day}, 'Sept ', 'Sep '), '[-/., ]+', ' ', 'g')"
+    order = "%d %m" if day_first else "%m %d"
+    # A short year goes first, or 24 would be the year 24.
+    formats = [
+        f"{start}{year}"
+        for year in ("%y", "%Y")
+        for start in (f"{order} ", "%d %b ", "%d %B ", "%d%b", "%b %d ", "%B %d ")
+    ]
+    date = (
+        rf"CASE WHEN regexp_matches({cell}, '^\d{{4}}') THEN try_strptime({day}, '%Y %m %d') "
+        f"ELSE try_strptime({day}, [{', '.join(map(literal, formats))}]) END"
+    )
+    zone = rf"regexp_extract({cell}, ':\d\d(?:[.,]\d+)? ?([-+]\d\d(?::?\d\d)?)$', 1)"
+    time = as_time(f"replace({clock}, ',', '.')")
+    spelt = f"CAST({date} AS DATE) || ' ' || coalesce({time}, TIME '00:00') || {zone}"
+    is_iso = rf"regexp_full_match({cell}, '\d{{4}}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d+)?Z?)?')"
+    return (
+        f"CASE WHEN {is_iso} THEN TRY_CAST({cell} AS TIMESTAMP) "
+        f"ELSE CAST(TRY_CAST({spelt} AS TIMESTAMPTZ) AS TIMESTAMP) END"
+    )
