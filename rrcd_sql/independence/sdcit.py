@@ -60,7 +60,8 @@ def _distances(gram: Floats) -> Floats:
 
 
 def _nearest_partners(distances: Floats) -> Integers:
-    return np.asarray(linear_sum_assignment(distances)[1])
+    # Taking out each column's least distance leaves the answer alone, and gives a head start.
+    return np.asarray(linear_sum_assignment(distances - distances.min(axis=0))[1])
 
 
 def _bar(distances: Floats, partners: Integers) -> None:
