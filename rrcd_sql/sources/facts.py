@@ -28,12 +28,10 @@ class Profile:
 
 @dataclass(frozen=True)
 class Overlap:
-    """The rows, and their distinct values, that hold a whole key and that find a parent."""
+    """How many rows hold a whole key, and how many of those find a parent."""
 
     rows: int
-    values: int
     linked_rows: int
-    linked_values: int
 
 
 @dataclass
@@ -84,26 +82,41 @@ class Facts:
     ) -> Overlap:
         """How well the columns point at unique columns of the parent."""
         question = (table.relation, columns, parent.relation, parent_columns)
-        if question not in self._overlaps:
-            pairs = [
-                _comparable(
-                    (f"c.k{index}", table.columns[ours]),
-                    (f"p.{quoted(theirs)}", parent.columns[theirs]),
-                )
-                for index, (ours, theirs) in enumerate(zip(columns, parent_columns, strict=True))
-            ]
-            found = f"p.{quoted(parent_columns[0])}"
-            counts = self.row(
-                f"SELECT sum(c.n), count(*), sum(CASE WHEN {found} IS NOT NULL THEN c.n END), "
-                f"count({found}) FROM ({_groups(table, columns)}) AS c "
-                f"LEFT JOIN {parent.relation} AS p ON {' AND '.join(pairs)}"
+        if question in self._overlaps:
+            return self._overlaps[question]
+        if len(columns) == 1 and self._is_within_run(table, columns[0], parent, parent_columns[0]):
+            filled = self.profile(table, columns[0]).filled
+            return Overlap(filled, filled)
+        pairs = [
+            _comparable(
+                (f"t.{quoted(ours)}", table.columns[ours]),
+                (f"p.{quoted(theirs)}", parent.columns[theirs]),
             )
-            overlap = self._overlaps[question] = Overlap(*(int(count or 0) for count in counts))
-            self._counts[table.relation, columns] = overlap.rows, overlap.values
+            for ours, theirs in zip(columns, parent_columns, strict=True)
+        ]
+        counts = self.row(
+            f"SELECT count(*), count(p.{quoted(parent_columns[0])}) FROM {table.relation} AS t "
+            f"LEFT JOIN {parent.relation} AS p ON {' AND '.join(pairs)} WHERE {_filled(columns)}"
+        )
+        self._overlaps[question] = Overlap(*counts)
         return self._overlaps[question]
 
     def row(self, sql: str) -> list[Any]:
         return [column[0].as_py() for column in self.engine.run(sql).columns]
+
+    def _is_within_run(
+        self, table: LoadedTable, column: str, parent: LoadedTable, key: str
+    ) -> bool:
+        """Whole numbers within the range of a key that has no gaps all find a parent."""
+        if not table.columns[column] is parent.columns[key] is Storage.INTEGER:
+            return False
+        ours, theirs = self.profile(table, column), self.profile(parent, key)
+        return bool(
+            ours.filled
+            and theirs.filled
+            and theirs.high - theirs.low + 1 == theirs.filled
+            and theirs.low <= ours.low <= ours.high <= theirs.high
+        )
 
     def _surely_repeats(self, table: LoadedTable, column: str) -> bool:
         profile = self.profile(table, column)
@@ -156,8 +169,12 @@ def _groups(table: LoadedTable, columns: Columns) -> str:
     return (
         f"SELECT {', '.join(f'{name} AS k{index}' for index, name in enumerate(names))}, "
         f"count(*) AS n FROM {table.relation} AS t "
-        f"WHERE {' AND '.join(f'{name} IS NOT NULL' for name in names)} GROUP BY {', '.join(names)}"
+        f"WHERE {_filled(columns)} GROUP BY {', '.join(names)}"
     )
+
+
+def _filled(columns: Columns) -> str:
+    return " AND ".join(f"t.{quoted(column)} IS NOT NULL" for column in columns)
 
 
 def _aggregates(column: str, storage: Storage) -> dict[str, str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from rrcd_sql.engines import quoted
@@ -182,18 +182,18 @@ def _matches(facts: Facts, child: _End, parent: _End, clue: Clue) -> int:
             return 0
         if not is_named and facts.is_unique(child.table, (child.column,)):
             return 0
-        values = f"(SELECT DISTINCT {quoted(parent.column)} FROM {target.relation} AS t)"
-        target = replace(target, relation=values)
+        target = _distinct(parent)
     elif not parent.is_own_key and not facts.is_filled(target, columns):
         return 0
     overlap = facts.overlap(child.table, (child.column,), target, columns)
     # A filter on the parent makes orphans of any share of the rows.
-    share = 0 if is_named and target.definition else clue.share
+    share = 0 if is_named and parent.table.definition else clue.share
     if overlap.linked_rows < share * overlap.rows:
         return 0
-    if not is_named and overlap.rows == overlap.values and not _is_senior(parent, child):
+    is_mutual = not is_named and facts.is_unique(child.table, (child.column,))
+    if is_mutual and not _is_senior(parent, child):
         return 0
-    if clue is RARE_VALUES and not _is_beyond_chance(child, parent, overlap.linked_values):
+    if clue is RARE_VALUES and not _is_beyond_chance(facts, child, parent):
         return 0
     return overlap.linked_rows
 
@@ -209,7 +209,14 @@ def _is_senior(parent: _End, child: _End) -> bool:
     return rank(parent) > rank(child)
 
 
-def _is_beyond_chance(child: _End, parent: _End, linked_values: int) -> bool:
+def _distinct(end: _End) -> LoadedTable:
+    values = f"(SELECT DISTINCT {quoted(end.column)} FROM {end.table.relation} AS t)"
+    return LoadedTable(end.table.name, values, {end.column: end.storage})
+
+
+def _is_beyond_chance(facts: Facts, child: _End, parent: _End) -> bool:
+    overlap = facts.overlap(_distinct(child), (child.column,), parent.table, (parent.column,))
+    linked_values = overlap.linked_rows
     if child.storage not in NUMERIC:
         return linked_values >= 2
     theirs = parent.profile

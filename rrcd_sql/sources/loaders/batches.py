@@ -1,10 +1,10 @@
-"""Rows on their way into DuckDB, a batch at a time. Even no rows make one batch, for its columns."""
+"""Rows on their way into DuckDB, a batch at a time. Even no rows make one, for its columns."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
@@ -22,15 +22,14 @@ def batches_of(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:
 
 
 def batches_of_rows(rows: Iterable[Sequence[Any]], schema: pa.Schema) -> Iterator[pa.Table]:
-    remaining, size = iter(rows), _BATCH_CELLS // len(schema) + 1
+    remaining, width = iter(rows), len(schema)
+    size = _BATCH_CELLS // width + 1
     while True:
-        batch = list(islice(remaining, size))
-        columns = zip(*batch, strict=True) if batch else [()] * len(schema)
-        arrays = [
-            pa.array(column, kind) for column, kind in zip(columns, schema.types, strict=True)
-        ]
+        # One flat list: a list for each row would keep the garbage collector busy.
+        cells = list(chain.from_iterable(islice(remaining, size)))
+        arrays = [pa.array(cells[index::width], kind) for index, kind in enumerate(schema.types)]
         yield pa.table(arrays, schema=schema)
-        if len(batch) < size:
+        if len(cells) < size * width:
             return
 
 

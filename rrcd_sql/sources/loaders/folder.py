@@ -24,6 +24,7 @@ _TABLE_FILE = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _PART = re.compile(r"[^=]+=.*|(part|data)[-_.]\d.*\.parquet")
+_NOT_DATA = (".md", ".py", ".toml", ".html", "license", "readme", "readme.txt")
 _MOST_NAMED = 8
 
 
@@ -79,7 +80,7 @@ def find_tables(path: Path, remarks: Remarks) -> dict[str, Path]:
             f"{path} holds no Parquet or CSV files{f', only {listed}' if others else ''}.",
             "Give a folder that does, or the database file itself.",
         )
-    if any(not name.lower().endswith((".md", ".py", ".toml", ".html")) for name in others):
+    if any(not name.lower().endswith(_NOT_DATA) for name in others):
         remarks.notes.append(f"Not read, being neither Parquet nor CSV files: {listed}.")
     return places
 

@@ -23,6 +23,7 @@ from rrcd_sql.sources.loaders.csv_files.layout import Layout, find_layout, read_
 from rrcd_sql.sources.loaders.text import Prior, with_parsed_text
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
+_DIGITS = frozenset("0123456789")
 _LONGEST_CELL = 2**31 - 1
 
 
@@ -75,11 +76,11 @@ def _rows(file: Path, text: TextIO, layout: Layout, remarks: Remarks) -> Iterato
         return cells[:width] + [""] * (width - len(cells))
 
     for line, cells in read_cells(file, text, layout.delimiter):
-        if line <= layout.header_line or not "".join(cells).strip():
+        if line <= layout.header_line or not any(map(str.strip, cells)):
             continue
         if cells == layout.header:
             remarks.notes.append(f"Line {line} of {file.name} repeats the header, and is skipped.")
-        elif _may_be_footer(cells, width):
+        elif cells[0][:1] not in _DIGITS and _may_be_footer(cells, width):
             waiting.append((line, cells))
         else:
             if waiting:

@@ -96,11 +96,11 @@ def _open_bytes(file: Path) -> IO[bytes]:
     with file.open("rb") as data:
         start = data.read(10)
     if start.startswith(b"\x1f\x8b"):
-        return cast(IO[bytes], gzip.open(file))  # noqa: SIM115
+        return cast(IO[bytes], gzip.open(file))
     if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
-        return bz2.open(file)  # noqa: SIM115
+        return bz2.open(file)
     if start.startswith(b"\xfd7zXZ"):
-        return lzma.open(file)  # noqa: SIM115
+        return lzma.open(file)
     if start.startswith(b"\x28\xb5\x2f\xfd"):
         return io.BufferedReader(pa.input_stream(str(file), compression="zstd"))
     if start.startswith(b"PK\3\4"):

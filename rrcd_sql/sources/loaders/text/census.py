@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rrcd_sql.engines import Engine, quoted
 from rrcd_sql.sources.loaders.text.shapes import Shape, shape_of, trimmed
@@ -29,9 +29,12 @@ class Tally(NamedTuple):
 
 @dataclass(frozen=True)
 class Census:
-    """The shapes in one column. Missing cells have none."""
+    """The shapes in one column, the ways in which it spells a missing value, and whether any of
+    its cells has something around it to trim."""
 
     tallies: Mapping[Shape, Tally]
+    missing: Collection[str]
+    is_padded: bool
 
     @property
     def shapes(self) -> set[Shape]:
@@ -56,20 +59,26 @@ def take_census(
         f"WHERE {quoted(column)} IS NOT NULL GROUP BY {quoted(column)}"
         for index, column in enumerate(columns)
     )
-    found = engine.run(
-        f"SELECT place, {shape_of('cell', missing)} AS shape, CAST(sum(n) AS BIGINT), count(*), "
-        "min(cell), bool_or(cell LIKE '%:%'), bool_and(length(cell) = 2 AND cell = upper(cell)) "
-        f"FROM (SELECT place, {trimmed('raw')} AS cell, n FROM ({cells})) GROUP BY 1, 2"
+    shaped = (
+        f"SELECT *, {shape_of('cell', missing)} AS shape "
+        f"FROM (SELECT *, {trimmed('raw')} AS cell FROM ({cells}))"
     )
-    tallies: dict[str, dict[Shape, Tally]] = {column: {} for column in columns}
-    for place, shape, *tally in zip(*(part.to_pylist() for part in found.columns), strict=True):
-        if shape != Shape.MISSING:
-            tallies[columns[place]][Shape(shape)] = Tally(*tally)
-    return {column: Census(tally) for column, tally in tallies.items()}
+    found = engine.run(
+        "SELECT place, shape, bool_or(cell <> raw) AS is_padded, "
+        f"list(cell) FILTER (shape = '{Shape.MISSING}') AS missing, "
+        "CAST(sum(n) AS BIGINT) AS rows, count(*) AS values, min(cell) AS example, "
+        "bool_or(cell LIKE '%:%') AS has_clock, "
+        "bool_and(length(cell) = 2 AND cell = upper(cell)) AS is_two_capitals "
+        f"FROM ({shaped}) GROUP BY place, shape"
+    ).to_pylist()
 
+    def census(groups: list[dict[str, Any]]) -> Census:
+        tallies = {Shape(g["shape"]): Tally(*(g[field] for field in Tally._fields)) for g in groups}
+        tallies.pop(Shape.MISSING, None)
+        spellings = sorted({cell for group in groups for cell in group["missing"] or ()})
+        return Census(tallies, spellings, any(group["is_padded"] for group in groups))
 
-def favoured(rivals: Collection[Shape], own: Census, others: Iterable[Census]) -> set[Shape]:
-    """Which of two rival spellings a column shows, or else the table's other columns of its kind."""
-    family = NUMBERS if NUMBERS.issuperset(rivals) else DATES
-    alike = [census for census in others if census.rows(family) * 2 > census.rows()]
-    return own.shapes & set(rivals) or {s for census in alike for s in census.shapes & set(rivals)}
+    return {
+        column: census([group for group in found if group["place"] == index])
+        for index, column in enumerate(columns)
+    }

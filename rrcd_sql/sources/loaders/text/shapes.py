@@ -37,6 +37,7 @@ MISSING = (
     *("0000-00-00", "0000-00-00 00:00:00"),
 )
 
+_BLANKS = " \t\r\n\xa0\u200b"
 _SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
 _GAP = r"[ '’\x{a0}\x{202f}\x{2009}]"
 _UNIT = "[$€£¥₹%]"
@@ -58,7 +59,8 @@ def _amount(digits: str) -> str:
 
 
 def _decimal(mark: str, thousands: str) -> str:
-    grouped = rf"\d{{1,3}}(?:(?:{thousands}|{_GAP})\d{{3}})+|\d{{1,2}}(?:{thousands}\d\d)+{thousands}\d{{3}}"
+    lakhs = rf"\d{{1,2}}(?:{thousands}\d\d)+{thousands}\d{{3}}"
+    grouped = rf"\d{{1,3}}(?:(?:{thousands}|{_GAP})\d{{3}})+|{lakhs}"
     return _amount(rf"(?:\d*|{grouped}){mark}\d+{_EXPONENT}|\d+{mark}|{grouped}")
 
 
@@ -87,12 +89,8 @@ _PATTERNS = {
 
 def trimmed(column: str) -> str:
     """The cell without the space around it, or the ="007" that keeps zeros in a spreadsheet."""
-    bare = f"trim({column}, {literal(' ' + chr(9) + chr(13) + chr(10) + chr(0xA0) + chr(0x200B))})"
+    bare = f"trim({column}, {literal(_BLANKS)})"
     return f"""CASE WHEN {column} LIKE '="%"' THEN {column}[3:-2] ELSE {bare} END"""
-
-
-def is_among(cell: str, spellings: Iterable[str]) -> str:
-    return f"lower({cell}) IN ({', '.join(literal(text.lower()) for text in spellings)})"
 
 
 def shape_of(cell: str, missing: Iterable[str]) -> str:
@@ -100,14 +98,15 @@ def shape_of(cell: str, missing: Iterable[str]) -> str:
         f"WHEN regexp_full_match({cell}, {literal(pattern)}) THEN '{shape}'"
         for shape, pattern in _PATTERNS.items()
     ]
+    spellings = ", ".join(literal(text.lower()) for text in missing)
     return (
-        f"CASE WHEN {is_among(cell, missing)} THEN '{Shape.MISSING}' {' '.join(cases)} "
+        f"CASE WHEN lower({cell}) IN ({spellings}) THEN '{Shape.MISSING}' {' '.join(cases)} "
         f"ELSE '{Shape.OTHER}' END"
     )
 
 
 def as_integer(cell: str) -> str:
-    return f"CASE WHEN regexp_full_match({cell}, '[-+]?[0-9]+') THEN TRY_CAST({cell} AS BIGINT) END"
+    return f"TRY_CAST({cell} AS BIGINT)"
 
 
 def as_number(cell: str, mark: str) -> str:
