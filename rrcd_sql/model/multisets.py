@@ -135,6 +135,31 @@ class Multisets:
         offsets, numbers = self.observed()
         return reduce_cells(np.add, offsets, numbers) / np.maximum(np.diff(offsets), 1)
 
+    def medians(self) -> Floats:
+        offsets, _, numbers = self._sorted()
+        medians = np.full(len(self), np.nan)
+        filled = np.diff(offsets) > 0
+        first, last = offsets[:-1][filled], offsets[1:][filled] - 1
+        medians[filled] = (numbers[(first + last) // 2] + numbers[(first + last + 1) // 2]) / 2
+        return medians
+
+    def modes(self) -> Floats:
+        """Each cell's most frequent value, or the smallest of those that tie."""
+        _, cells, numbers = self._sorted()
+        runs = np.flatnonzero(
+            (np.diff(cells, prepend=-1) != 0) | (np.diff(numbers, prepend=0) != 0)
+        )
+        longest_first = runs[np.lexsort((-np.diff(runs, append=len(numbers)), cells[runs]))]
+        filled, best = np.unique(cells[longest_first], return_index=True)
+        modes = np.full(len(self), np.nan)
+        modes[filled] = numbers[longest_first[best]]
+        return modes
+
+    def _sorted(self) -> tuple[Integers, Integers, Floats]:
+        offsets, numbers = self.observed()
+        cells = np.repeat(np.arange(len(self)), np.diff(offsets))
+        return offsets, cells, numbers[np.lexsort((numbers, cells))]
+
 
 def reduce_cells(operation: np.ufunc, offsets: Integers, numbers: Floats) -> Floats:
     filled = offsets[1:] > offsets[:-1]

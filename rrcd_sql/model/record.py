@@ -118,7 +118,7 @@ class CountEffect(_Part):
     written: str
     p_value: float
     strength: float
-    sign: Literal["positive", "negative"]
+    sign: Literal["positive", "negative"] | None = None
 
 
 class Verdict(Link):
@@ -132,7 +132,7 @@ class Verdict(Link):
 class LoggedTest(_Part):
     """One independence test. `columns` are those of `cause` and `effect`."""
 
-    phase: str  # adjacency, orientation, confirmation or check
+    phase: str  # adjacency, orientation, confirmation, evidence, count or check
     cause: str
     effect: str
     given: tuple[str, ...]

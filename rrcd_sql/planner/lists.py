@@ -31,7 +31,7 @@ def run_path(
         else:
             sql = f"SELECT base, member AS members FROM {chosen}"
         found = numbering.engine.run(sql, **inputs)
-        parts.append(_spread(as_members(found["members"]), found["base"].to_numpy(), piece))
+        parts.append(spread(as_members(found["members"]), found["base"].to_numpy(), piece))
     if len(parts) == 1:
         return parts[0]
     sizes = np.concatenate([part.sizes for part in parts])
@@ -60,7 +60,7 @@ def _matrix(members: Members, columns: int) -> sparse.csr_array:
     return sparse.csr_array((marks, members.rows, members.offsets), shape=(len(members), columns))
 
 
-def _spread(found: Members, bases: Integers, items: Integers) -> Members:
+def spread(found: Members, bases: Integers, items: Integers) -> Members:
     """Put the cells in the order of `items`, with an empty cell for each that reached nothing."""
     consecutive = len(items) > 0 and items[-1] - items[0] == len(items) - 1
     places = bases - items[0] if consecutive else np.searchsorted(items, bases)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from rrcd_sql.model.paths import Path, Step, Variable
 from rrcd_sql.model.schema import Column
 from rrcd_sql.model.triples import Triple
 from rrcd_sql.planner.fan_out import FanOut, fan_out
-from rrcd_sql.planner.lists import as_members, run_path, transposed
+from rrcd_sql.planner.lists import as_members, run_path, spread, transposed
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.triple_table import triple_table_sql
 from rrcd_sql.planner.walks import count_walks_sql
@@ -28,9 +28,8 @@ BYTES_PER_WALK = 160  # what a list aggregate needs while it runs
 
 @dataclass(frozen=True)
 class TripleTable:
-    """`rows` are the first items' places among the base rows of their table."""
+    """One row for each base row of the first item's table; empty where it starts no triple."""
 
-    rows: Integers
     middle: Multisets
     last: Multisets
 
@@ -112,10 +111,15 @@ class Planner:
             triple, shields, self._numbering, start=next(iter(inputs), None), seed=self.seed
         )
         found = self._numbering.engine.run(sql, **inputs)
+        firsts = found["first_item"].to_numpy()
+
+        def cells(name: str, column: Column) -> Multisets:
+            reach = self._narrowed(spread(as_members(found[name]), firsts, items), column.table)
+            values = reach.values or self._whole(column.table)
+            return Multisets(reach.members, values[column.name])
+
         return TripleTable(
-            np.searchsorted(items, found["first_item"].to_numpy()),
-            self._with_values(as_members(found["middle_item"]), triple.middle),
-            self._with_values(as_members(found["last_items"]), triple.last.column),
+            cells("middle_item", triple.middle), cells("last_items", triple.last.column)
         )
 
     def subset(self, rows: Mapping[str, Integers]) -> Planner:
@@ -136,20 +140,26 @@ class Planner:
     def is_capped(self, path: Path) -> bool:
         return self._fan_out(path).cap is not None
 
-    def notices(self) -> list[str]:
-        """What has been sampled so far."""
+    def walks(self, path: Path) -> float:
+        """How many walks the path has, if that is many; else a bound on them."""
+        return self._fan_out(path).walks
+
+    def notices(self, paths: Iterable[Path]) -> list[str]:
+        """What is sampled when these paths run."""
+        fan_outs = {path: self._fan_out(path) for path in sorted(set(paths))}
         tables = [
             f"{table}: used a seeded sample of {len(sample):,} of its "
             f"{self.schema.table(table).rows:,} rows, each with its whole neighbourhood."
             for table, sample in self._samples.items()
+            if any(path.base == table for path in fan_outs)
         ]
-        paths = [
+        capped = [
             f"{write_path(path, self.schema)} has {fan.walks:,.0f} walks, too many to list, so its "
             f"multisets are seeded samples of up to {fan.cap.children:,} rows at each join to many."
-            for path, fan in sorted(self._fan_outs.items())
+            for path, fan in fan_outs.items()
             if fan.cap
         ]
-        return tables + paths
+        return tables + capped
 
     def _draw(self, table: str, rows: int, count: int) -> Integers:
         random = np.random.default_rng([self.seed, zlib.crc32(table.encode())])
@@ -166,10 +176,6 @@ class Planner:
         if table not in self._values:
             self._values[table] = self._numbering.values(table)
         return self._values[table]
-
-    def _with_values(self, members: Members, column: Column) -> Multisets:
-        reach = self._narrowed(members, column.table)
-        return Multisets(reach.members, (reach.values or self._whole(column.table))[column.name])
 
     def _narrowed(self, members: Members, table: str) -> _Reach:
         """Of a table too large to use whole, fetch only the rows that are reached."""

@@ -1,0 +1,4 @@
+from rrcd_sql.cli import main
+
+if __name__ == "__main__":
+    main()

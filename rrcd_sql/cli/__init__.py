@@ -1,0 +1,70 @@
+"""The `rrcd` command. Each subcommand is a thin layer over the Python API, in its own module."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from rrcd_sql.cli import discover, flatten, test
+from rrcd_sql.cli.console import printable
+from rrcd_sql.errors import RrcdError
+
+# Plain help: loading rich to draw boxes would double the time that it takes.
+app = typer.Typer(
+    name="rrcd",
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    add_completion=False,
+)
+for command in (discover.discover, flatten.flatten, test.test):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("rrcd-sql"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Learn which columns cause which, across the tables of a relational database."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input or usage, and 1 for anything else."""
+    # Being told to stop should clean up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="rrcd")
+    except RrcdError as error:
+        _fail(2, f"Error: {error}")
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGINT:
+            _fail(1, "Stopped.")
+        raise
+    except Exception as error:
+        if os.environ.get("RRCD_DEBUG"):
+            raise
+        what = f"{type(error).__name__}: {next(iter(str(error).splitlines()), '')}"
+        _fail(1, f"rrcd failed ({what}). Set RRCD_DEBUG=1 to see where.")
+
+
+def _fail(status: int, message: str) -> None:
+    print(printable(message), file=sys.stderr)
+    sys.exit(status)

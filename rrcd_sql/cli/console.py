@@ -1,0 +1,59 @@
+"""Warnings and progress, which go to standard error."""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+SECONDS_BETWEEN_LINES = 5
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """A name in the user's data must not be able to steer their terminal."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function to call with what is being done, how far it is, and out of how much.
+
+    Its first message stays on the screen. After it, a terminal gets a bar and a log an
+    occasional line.
+    """
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    live = sys.stderr.isatty()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("")
+    last_line: float | None = None
+
+    def report(doing: str, done: int, total: int) -> None:
+        nonlocal last_line
+        line = f"{doing} ({done + 1} of {total})" if total else doing
+        if last_line is None or (not live and time.monotonic() - last_line > SECONDS_BETWEEN_LINES):
+            say(line)
+            last_line = time.monotonic()
+        if live:
+            bar.update(task, description=printable(line), completed=done, total=total or 1)
+            bar.start()
+
+    try:
+        yield report
+    finally:
+        if live:
+            bar.stop()

@@ -1,0 +1,279 @@
+"""The public entry point: open a source, then flatten, test and discover."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, Self
+
+from threadpoolctl import ThreadpoolController
+
+from rrcd_sql.discovery.pipeline import discover, refuse_hopeless
+from rrcd_sql.discovery.rules import read_dependency, resolve
+from rrcd_sql.discovery.settings import IndependenceTest, Settings, check_choice
+from rrcd_sql.discovery.single_test import single_test
+from rrcd_sql.discovery.study import Journal, Study
+from rrcd_sql.engines.resources import Resources
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.independence.fast import TestResult
+from rrcd_sql.model.knowledge import Knowledge
+from rrcd_sql.model.notation import read_column, read_variable
+from rrcd_sql.model.paths import Variable
+from rrcd_sql.model.record import Record
+from rrcd_sql.model.schema import Schema
+from rrcd_sql.planner.flattening import as_frame, flatten
+from rrcd_sql.planner.numbering import Numbering
+from rrcd_sql.planner.planner import Planner
+from rrcd_sql.planner.readable import flatten_sql
+from rrcd_sql.result import Result
+from rrcd_sql.sources import Source, config_text, open_source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SPARK_ROWS = 100_000
+
+
+def connect(
+    source: object,
+    config: str | Path | None = None,
+    *,
+    threads: int | None = None,
+    memory_limit: str | int | None = None,
+    engine: str = "duckdb",
+    spark: object = None,
+) -> Database:
+    """Open a source, which is only ever read. Use it in a `with` block, or close it.
+
+    source:        a SQLite or DuckDB file, a folder of Parquet or CSV files, a SQLAlchemy URL,
+                   a dict of DataFrames or an open DuckDB connection
+    config:        a TOML file; by default a folder's own rrcd.toml
+    memory_limit:  such as "4GB"; by default half of the machine's memory
+    engine, spark: "spark" runs the SQL on the given SparkSession or master URL
+    """
+    check_choice("engine", engine, ("duckdb", "spark"))
+    resources = Resources.of(threads, memory_limit)
+    if engine == "spark":
+        from rrcd_sql.sources.spark import open_spark_source
+
+        return Database(open_spark_source(source, config, spark), resources, config)
+    if spark is not None:
+        raise RrcdError("A Spark master or session needs the Spark engine.", "Add --engine spark.")
+    return Database(open_source(source, config, resources), resources, config)
+
+
+class Database:
+    """An open source. `connect` makes one."""
+
+    def __init__(self, source: Source, resources: Resources, config: str | Path | None) -> None:
+        self._source = source
+        self._resources = resources
+        self._config = config
+        self._numbering: Numbering | None = Numbering(source.engine, source.schema)
+        self._planners: dict[tuple[int, int | None], Planner] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        at: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._numbering = None
+        self._planners.clear()
+        self._source.engine.close()
+
+    @property
+    def schema(self) -> Schema:
+        """How the source was read. It prints as a summary, and draws itself in a notebook."""
+        return self._source.schema
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was amiss in reading the source, such as keys that point at no row."""
+        return self._source.warnings
+
+    def config_text(self) -> str:
+        """This reading of the source, as a commented rrcd.toml to edit."""
+        return config_text(self._source)
+
+    def flatten(self, variables: Sequence[str]) -> pd.DataFrame:
+        """A row for each base item and a column for each variable. Each cell is a list."""
+        names = _listed(variables)
+        table = flatten(self._read(names), self._planner(), self._source.engine)
+        return as_frame(table, len(names)).set_axis(names, axis="columns")
+
+    def sql(self, variables: Sequence[str], *, dialect: str | None = None) -> str:
+        """A query that gives the flattened table when run on your own tables.
+
+        `dialect` is duckdb, postgres, mysql, sqlite or spark. By default it is the server's, and
+        DuckDB's for files.
+        """
+        dialect = dialect or self._source.dialect
+        return flatten_sql(self._read(variables), self.schema, dialect=dialect)
+
+    def parents(self, result: Result, effect: str) -> pd.DataFrame:
+        """A column and its causes as plain values, ready for DoWhy or statsmodels."""
+        summaries = self._with_parents(result, effect)
+        table = flatten(list(summaries), self._planner(), self._source.engine, summaries)
+        return as_frame(table, len(summaries))
+
+    def parents_sql(self, result: Result, effect: str, *, dialect: str | None = None) -> str:
+        """The query behind `parents`, from which to create a view."""
+        summaries = self._with_parents(result, effect)
+        dialect = dialect or self._source.dialect
+        return flatten_sql(list(summaries), self.schema, dialect=dialect, summaries=summaries)
+
+    def test(
+        self,
+        u: str,
+        v: str,
+        given: Sequence[str] = (),
+        *,
+        test: str | IndependenceTest | None = None,
+        counts: bool = True,
+        shared_effects: bool = True,
+        seed: int | None = None,
+        max_rows: int | None = None,
+    ) -> TestResult:
+        """Test whether two variables are independent, given others. Put the effect second.
+
+        counts:         also condition on how many neighbours each row has
+        shared_effects: allow for rows that share a neighbour (the fast test only)
+        """
+        study = self._study(Settings.of(test=test, seed=seed, max_rows=max_rows))
+        cause, effect, *conditions = self._read([u, v, *_listed(given or ())])
+        with _blas().limit(limits=1):
+            return single_test(
+                study, cause, effect, conditions, counts=counts, shared_effects=shared_effects
+            )
+
+    def discover(
+        self,
+        max_hops: int | None = None,
+        method: str | None = None,
+        test: str | IndependenceTest | None = None,
+        seed: int | None = None,
+        *,
+        alpha: float | None = None,
+        min_strength: float | None = None,
+        knowledge: Knowledge | None = None,
+        stability: int | None = None,
+        max_rows: int | None = None,
+        adjacencies: Result | Iterable[tuple[str, str]] | None = None,
+        order_independent: bool | None = None,
+        aggregation: str | None = None,
+        detect_weak: bool | None = None,
+        separating_sets: str | None = None,
+        vote_rule: str | None = None,
+        max_given: int | None = None,
+        catalog: bool | str | Path = False,
+        progress: Callable[[str, int, int], None] | None = None,
+    ) -> Result:
+        """Learn the causal model. None means the default; docs/reference.md lists each setting.
+
+        max_hops:     the most joins between a cause and its effect (2)
+        method:       "ordered", the paper's "rrcd", or its baseline "rpcd"
+        test:         "fast", the paper's "sdcit", or a function of your own
+        knowledge:    what you know beforehand, beside what the config says
+        catalog:      record the run: True for the default catalog, or its path or URL
+        progress:     called with what is being done, how far it is, and out of how much (or 0)
+
+        `adjacencies` and the arguments after it, up to `max_given`, are the paper's switches.
+        """
+        settings = Settings.of(
+            max_hops=max_hops,
+            method=method,
+            test=test,
+            seed=seed,
+            alpha=alpha,
+            min_strength=min_strength,
+            stability=stability,
+            max_rows=max_rows,
+            order_independent=order_independent,
+            aggregation=aggregation,
+            detect_weak=detect_weak,
+            separating_sets=separating_sets,
+            vote_rule=vote_rule,
+            max_given=max_given,
+        )
+        if not isinstance(knowledge, Knowledge | None):
+            raise RrcdError("Cannot read this knowledge.", "Pass a rrcd_sql.Knowledge.")
+        rules = resolve([self._source.knowledge, knowledge or Knowledge()], self.schema)
+        if isinstance(adjacencies, Result):
+            adjacencies = [(d.variable, str(d.effect)) for d in adjacencies._record.dependencies]
+        known = (
+            None if adjacencies is None else [read_dependency(p, self.schema) for p in adjacencies]
+        )
+        study = dataclasses.replace(
+            self._study(settings), rules=rules, adjacencies=known, progress=progress
+        )
+        refuse_hopeless(study)
+
+        def run(journal: Journal | None) -> Record:
+            study.journal = journal
+            with _blas().limit(limits=1):
+                record = discover(study, dialect=self._source.dialect)
+            warnings = (*self.warnings, *record.warnings)
+            return record.model_copy(update={"source": self._source.label, "warnings": warnings})
+
+        if catalog is False:
+            return Result(run(None))
+        from rrcd_sql.runs import recorded
+
+        return Result(recorded(catalog, self._source, self._config, study.describe(), run))
+
+    def _read(self, variables: Sequence[str]) -> list[Variable]:
+        return [read_variable(text, self.schema) for text in _listed(variables)]
+
+    def _with_parents(self, result: Result, effect: str) -> dict[Variable, str]:
+        column = read_column(effect, self.schema)
+        summaries = {Variable.own(column): "value"}
+        for found in result._record.dependencies:
+            if found.directed and (found.effect.table, found.effect.column) == column:
+                summaries[read_variable(found.variable, self.schema)] = found.aggregate or "mean"
+        if len(summaries) == 1:
+            raise RrcdError(
+                f"No arrow in the result points at {column}.",
+                "Give its undirected dependencies a direction with background knowledge.",
+            )
+        return summaries
+
+    def _study(self, settings: Settings) -> Study:
+        if settings.max_rows is None and self._source.engine.dialect == "spark":
+            settings = dataclasses.replace(settings, max_rows=SPARK_ROWS)
+        planner = self._planner(settings.seed, settings.max_rows)
+        return Study.of(planner, settings, resources=self._resources)
+
+    def _planner(self, seed: int = 0, max_rows: int | None = None) -> Planner:
+        """The last planner is kept, with the paths that it has run."""
+        if self._numbering is None:
+            raise RrcdError("This database has been closed.", "Connect again.")
+        if (seed, max_rows) not in self._planners:
+            planner = Planner(
+                self._numbering,
+                sql_memory=self._resources.sql_memory,
+                cache_memory=self._resources.path_memory,
+                max_rows=max_rows,
+                seed=seed,
+            )
+            self._planners = {(seed, max_rows): planner}
+        return self._planners[seed, max_rows]
+
+
+def _listed(variables: Sequence[str]) -> list[str]:
+    return [variables] if isinstance(variables, str) else list(variables)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """Our threads each take a batch of rows. BLAS threads would fight them, and vary the sums."""
+    return ThreadpoolController()

@@ -1,0 +1,119 @@
+"""The ways to answer one question of independence: the fast test, the paper's, or the user's."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rrcd_sql.discovery.dataset import Dataset, Derived, Term
+from rrcd_sql.discovery.settings import Cells, IndependenceTest
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.independence.exact import MAX_ROWS, exact_test
+from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult, fast_test
+from rrcd_sql.independence.sharing import Grouping
+from rrcd_sql.model.multisets import Multisets
+from rrcd_sql.model.paths import Path, Variable
+
+
+@dataclass(frozen=True)
+class Question:
+    """Is `cause` independent of `effect`, given the rest?
+
+    The other fields refine the fast test: see `independence.fast.Query`. The others take
+    `counts` as further conditions, and treat rows as independent.
+    """
+
+    cause: Term
+    effect: Variable
+    given: tuple[Term, ...] = ()
+    counts: tuple[Path, ...] = ()
+    groupings: Sequence[Grouping] = ()
+    expected: Mapping[Variable, Sequence[int]] = field(default_factory=dict)
+    shape: bool = True
+
+
+Backend = Callable[[Dataset, Question], TestResult]
+
+
+def backend_for(test: str | IndependenceTest, seed: int) -> Backend:
+    def exact(dataset: Dataset, question: Question) -> TestResult:
+        columns = _flattened(dataset, question)
+        rows = len(columns[0])
+        if rows < FEWEST_ROWS:
+            return TestResult(1.0, 0.0, rows)
+        if rows > MAX_ROWS:
+            sample = np.sort(np.random.default_rng(seed).choice(rows, MAX_ROWS, replace=False))
+            columns = [column.take(sample) for column in columns]
+        statistic, p_value = exact_test(columns[0], columns[1], columns[2:], seed)
+        return TestResult(p_value, statistic, len(columns[0]))
+
+    if isinstance(test, str):
+        return fast_backend if test == "fast" else exact
+    return lambda dataset, question: _custom(test, dataset, question)
+
+
+def backend_notices(test: str | IndependenceTest, most_rows: int) -> list[str]:
+    if test != "sdcit" or most_rows <= MAX_ROWS:
+        return []
+    return [f"Test sdcit is too slow for more than {MAX_ROWS:,} rows, so it took seeded samples."]
+
+
+def oracle_backend(independent: Callable[..., bool]) -> Backend:
+    """Answers from a known model, whose `independent` takes cause, effect and conditions."""
+    return lambda _, q: TestResult(float(independent(q.cause, q.effect, q.given)), 0.0, 0)
+
+
+def fast_backend(dataset: Dataset, question: Question) -> TestResult:
+    return fast_test(fast_query(dataset, question))
+
+
+def fast_query(dataset: Dataset, question: Question) -> Query:
+    features = {term: dataset.features(term) for term in (question.cause, *question.given)}
+    return Query(
+        features[question.cause],
+        dataset.features(question.effect),
+        [features[term] for term in question.given],
+        dataset.count_features(question.counts),
+        question.groupings,
+        {features[v]: rows for v, rows in question.expected.items() if v in features},
+        question.shape,
+    )
+
+
+def aggregated(term: Term, dataset: Dataset, function: str) -> Derived:
+    """The term with each multiset replaced by one value. A category only has a mode."""
+    cells = dataset.cells(term)
+    function = "mode" if cells.categorical else function
+    summary = {"mean": Multisets.means, "median": Multisets.medians, "mode": Multisets.modes}
+    reduced = Multisets.from_numbers(summary[function](cells), cells.values.levels)
+    return Derived(f"{function}({dataset.label(term)})", term.column, reduced)
+
+
+def _flattened(dataset: Dataset, question: Question) -> list[Multisets]:
+    """Cause, effect and conditions, without the rows whose cause or effect is empty."""
+    columns = [dataset.cells(term) for term in (question.cause, question.effect, *question.given)]
+    counts = (dataset.counts(path) for path in dict.fromkeys(question.counts))
+    columns += [
+        Multisets.from_numbers(count.counts.astype(float)) for count in counts if count.width
+    ]
+    cause, effect = (np.diff(column.observed()[0]) > 0 for column in columns[:2])
+    return [column.take(np.flatnonzero(cause & effect)) for column in columns]
+
+
+def _custom(test: IndependenceTest, dataset: Dataset, question: Question) -> TestResult:
+    cause, effect, *given = map(_as_lists, _flattened(dataset, question))
+    if len(cause) < FEWEST_ROWS:
+        return TestResult(1.0, 0.0, len(cause))
+    p_value = test(cause, effect, given)
+    if not isinstance(p_value, numbers.Real) or not 0 <= p_value <= 1:
+        raise RrcdError(f"Your test returned {p_value!r}.", "Return a p-value from 0 to 1.")
+    return TestResult(float(p_value), 0.0, len(cause))
+
+
+def _as_lists(cells: Multisets) -> Cells:
+    if not cells.categorical:
+        return cells.to_lists()
+    return [[cells.values.levels[int(code)] for code in cell] for cell in cells.to_lists()]

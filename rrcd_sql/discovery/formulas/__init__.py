@@ -1,0 +1,95 @@
+"""Find the columns that are computed from others: copies, sums, products, bins and look-ups.
+
+Such a column has no noise of its own, so no test can say anything about its direction, and
+conditioning on it can make real dependencies vanish. It is reported by its formula instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import networkx as nx
+
+from rrcd_sql.discovery.formulas.arithmetic import arithmetic
+from rrcd_sql.discovery.formulas.matching import Match, Matcher, copies, functions
+from rrcd_sql.discovery.formulas.terms import Term, terms_of
+from rrcd_sql.discovery.study import Study
+from rrcd_sql.model.paths import Dependency, Variable
+from rrcd_sql.model.schema import Column
+
+MOST_HOPS = 2
+SCREENED_ROWS = 1000
+MATCHERS: tuple[Matcher, ...] = (
+    copies,
+    partial(functions, coarser=True),
+    partial(arithmetic, multiplied=False, any_sign=False),
+    partial(arithmetic, multiplied=True, any_sign=False),
+    partial(arithmetic, multiplied=False, any_sign=True),
+    partial(arithmetic, multiplied=True, any_sign=True),
+    partial(functions, coarser=False),
+)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`explains_all` is false where the input's rare levels are pooled, which this column is not."""
+
+    column: Column
+    inputs: tuple[Variable, ...]
+    text: str
+    rows: int
+    explains_all: bool
+
+    @property
+    def dependencies(self) -> list[Dependency]:
+        return [Dependency(variable, self.column) for variable in self.inputs]
+
+
+def find_formulas(study: Study) -> list[Formula]:
+    """The plainest kinds of formula go first, so that a total is a sum, not a part a difference."""
+    screened = study.dataset.at_most(SCREENED_ROWS)
+    hops = min(study.settings.max_hops, MOST_HOPS)
+    tables = [table.name for table in study.schema.tables if table.attributes]
+    terms = {t: terms_of(screened, t, hops) for t in study.each("Looking for formulas", tables)}
+    order = nx.DiGraph(list(study.rules.before))
+    order.add_nodes_from(study.schema.attributes)
+    found: dict[Column, Formula] = {}
+    for matcher in MATCHERS:
+        for column in _likely_derived_first(study):
+            if column in found or column in study.rules.exogenous:
+                continue
+            later = {column, *nx.descendants(order, column)}
+            target = next(t for t in terms[column.table] if t.variables == (Variable.own(column),))
+            usable = [t for t in terms[column.table] if _may_feed(t, column, later, study)]
+            for match in _verified(study, matcher, target, usable):
+                inputs = tuple(sorted({v for term in match.terms for v in term.variables}))
+                text = f"{column} {match.text}"
+                found[column] = Formula(column, inputs, text, match.rows, match.explains_all)
+                order.add_edges_from((variable.column, column) for variable in inputs)
+                break
+    return [found[column] for column in sorted(found)]
+
+
+def _likely_derived_first(study: Study) -> list[Column]:
+    """Of two copies, the one in the larger table was copied from the other."""
+    columns = sorted(study.schema.attributes, reverse=True)
+    return sorted(columns, key=lambda column: -study.schema.table(column.table).rows)
+
+
+def _may_feed(term: Term, column: Column, later: set[Column], study: Study) -> bool:
+    return all(
+        variable.column not in later and study.rules.allows(Dependency(variable, column))
+        for variable in term.variables
+    )
+
+
+def _verified(study: Study, matcher: Matcher, target: Term, usable: list[Term]) -> Iterator[Match]:
+    """Matches on the screened rows that hold on every row."""
+    for match in matcher(target, usable):
+        if len(target.numbers) == study.dataset.planner.rows(target.variables[0].path.base):
+            yield match
+        else:
+            whole = [term.over(study.dataset) for term in match.terms]
+            yield from matcher(target.over(study.dataset), whole)

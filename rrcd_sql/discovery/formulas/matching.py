@@ -1,0 +1,87 @@
+"""Recognise a column as a copy or a function of one other. Exact means in every row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rrcd_sql.discovery.formulas.terms import Term
+from rrcd_sql.independence.features import kept_levels
+from rrcd_sql.model.multisets import Floats, Integers, Mask
+
+FEWEST_ROWS = 20
+UNLIKELY = -25  # the log-chance below which agreement is no accident
+
+
+class Match(NamedTuple):
+    terms: tuple[Term, ...]
+    text: str
+    rows: int
+    explains_all: bool = True
+
+
+Matcher = Callable[[Term, Sequence[Term]], Iterator[Match]]
+
+
+def copies(target: Term, terms: Sequence[Term]) -> Iterator[Match]:
+    for term in terms:
+        if term.how != "value" or term.cells.categorical != target.cells.categorical:
+            continue
+        numbers = term.numbers
+        if target.cells.categorical:
+            codes = {level: code for code, level in enumerate(target.cells.values.levels)}
+            recoded = np.array([*(codes.get(level, -1) for level in term.cells.values.levels), -1])
+            numbers = recoded[np.nan_to_num(numbers, nan=-1).astype(int)]
+        rows = target.known & term.known
+        same = np.array_equal(numbers[rows], target.numbers[rows])
+        if same and covers(rows, target) and surprise(numbers[rows]) < UNLIKELY:
+            yield Match((term,), f"= {term}", int(rows.sum()))
+
+
+def functions(target: Term, terms: Sequence[Term], *, coarser: bool) -> Iterator[Match]:
+    """Look-ups from a category, and bins or monotone curves of a number.
+
+    With `coarser`, only those that merge values, so that it is plain which is the function.
+    """
+    for term in terms:
+        rows = target.known & term.known
+        if term.how != "value" or not covers(rows, target):
+            continue
+        order = np.argsort(term.numbers[rows], kind="stable")
+        inputs, outputs = term.numbers[rows][order], target.numbers[rows][order]
+        steps, repeated = np.diff(outputs), np.diff(inputs) == 0
+        changes = np.count_nonzero(steps)
+        if steps[repeated].any() or changes == 0:
+            continue
+        monotone = (steps >= 0).all() or (steps <= 0).all()
+        if not (term.cells.categorical or target.cells.categorical or monotone):
+            continue
+        # Rows that merely repeat one parent row are no evidence.
+        once = np.unique(term.origins[rows][order], return_index=True)[1]
+        distinct = len(np.unique(outputs))
+        if coarser and 2 * distinct > np.count_nonzero(~repeated) + 1:
+            continue
+        if term.cells.categorical:
+            free = np.count_nonzero(~repeated) + 1
+        elif changes == distinct - 1 and (monotone or distinct * 4 <= len(once)):
+            free = 0
+        else:
+            continue
+        if surprise(outputs[once]) * (1 - free / len(once)) < UNLIKELY and len(once) >= 2 * free:
+            levels = len(term.cells.values.levels)
+            pooled = (
+                term.cells.categorical and distinct < levels > kept_levels(term.cells.values) + 1
+            )
+            yield Match((term,), f"is a function of {term}", int(rows.sum()), not pooled)
+
+
+def covers(rows: Mask, target: Term) -> bool:
+    return np.count_nonzero(rows) >= max(FEWEST_ROWS, np.count_nonzero(target.known) / 2)
+
+
+def surprise(values: Floats | Integers) -> float:
+    """The log-chance of guessing these values from their frequencies alone."""
+    counts = np.unique(values, return_counts=True)[1]
+    return float(counts @ np.log(counts / len(values)))

@@ -1,0 +1,170 @@
+"""Choose one attribute's causes among the attributes that come before it.
+
+The score is the log-likelihood less a cost for each block, as in the extended BIC: half the
+logarithm of the rows for each coefficient, and the logarithm of the number of candidates for
+having picked this one. Sets of attributes are bit masks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from rrcd_sql.discovery.ordered.likelihood import Likelihood
+from rrcd_sql.discovery.ordered.products import Block, Products
+from rrcd_sql.model.multisets import Floats, Mask
+from rrcd_sql.model.paths import Variable
+from rrcd_sql.model.schema import Column
+
+OTHER_SHAPE_COST = 1.5
+DERIVED_COST = 0.5  # breaks the tie between a column and its copy
+
+State = frozenset[int]  # places in `blocks`
+
+
+class Choice(NamedTuple):
+    score: float
+    state: State
+    uses: int
+
+
+class ParentSearch:
+    """Remembers every regression, because most orders ask for the same few."""
+
+    def __init__(
+        self,
+        products: Products,
+        effect: Column,
+        bits: Mapping[Column, int],
+        *,
+        possible: Collection[Variable],
+        required: Collection[Variable],
+        derived: Collection[Column],
+        candidates: int,
+        least_strength: float,
+    ) -> None:
+        usable = (b for b in products.blocks if b.source in possible or not _is_variable(b))
+        self.blocks = sorted(usable, key=lambda block: len(block.columns))
+        self._likelihood = Likelihood(products, effect, self.blocks)
+        sources = {
+            source: at for at, source in enumerate(dict.fromkeys(b.source for b in self.blocks))
+        }
+        self._sources = np.array([sources[block.source] for block in self.blocks], dtype=int)
+        self._bits = [
+            bits[b.source.column] if isinstance(b.source, Variable) else 0 for b in self.blocks
+        ]
+        self._open = np.ones(len(self.blocks), dtype=bool)
+        self._required = {sources[variable] for variable in required}
+        self._start = frozenset(
+            at for at, block in enumerate(self.blocks) if block.plain and block.source in required
+        )
+        self._costs = np.array(
+            [self._cost(block, candidates, least_strength, derived) for block in self.blocks]
+        )
+        self.reach = sum(set(self._bits))
+        self._fits: dict[State, tuple[float, int]] = {}
+        self._gains: dict[State, Floats] = {}
+        self._searched: list[tuple[int, Choice]] = []
+        self._best: dict[int, Choice] = {}
+
+    def best(self, earlier: int) -> Choice:
+        earlier &= self.reach
+        if earlier not in self._best:
+            # What won among more attributes also wins among fewer, if it can do without the rest.
+            if not any(
+                earlier & ~allowed == 0 == c.uses & ~earlier for allowed, c in self._searched
+            ):
+                self._search(earlier)
+            fitting = (c for _, c in self._searched if c.uses & ~earlier == 0)
+            self._best[earlier] = max(fitting, key=lambda choice: choice.score)
+        return self._best[earlier]
+
+    def ban(self, variable: Variable) -> None:
+        banned = {at for at, block in enumerate(self.blocks) if block.source == variable}
+        self._open[list(banned)] = False
+        self._searched = [entry for entry in self._searched if banned.isdisjoint(entry[1].state)]
+        self._best.clear()
+
+    def shortfalls(self, state: State) -> dict[Variable, tuple[float, float]]:
+        """For each variable, what its best block would gain in this state, and its cost."""
+        net = self._net_gains(state)
+        return {
+            source: (float(net[at] + self._costs[at]), float(self._costs[at]))
+            for at in np.argsort(net, kind="stable")
+            if isinstance(source := self.blocks[at].source, Variable)
+        }
+
+    def _search(self, earlier: int) -> None:
+        """Add the best block while that helps; then drop or swap one; and so on until neither does."""
+        allowed = self._open & np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
+        state = self._start
+        while True:
+            options = self._additions(state, allowed)
+            if not any(self._score(option) > self._score(state) for option in options):
+                for at in sorted(state):
+                    smaller = state - {at}
+                    if self._sources[at] in self._required:
+                        options += self._additions(smaller, self._sources == self._sources[at])
+                    else:
+                        options += [smaller, *self._additions(smaller, allowed)]
+            better = max([state, *options], key=self._score)
+            if self._score(better) <= self._score(state) + 1e-6:
+                break
+            state = better
+        uses = sum(
+            {
+                self._bits[at]
+                for at in state - self._start
+                if self._sources[at] not in self._required
+            }
+        )
+        self._searched.append((earlier, Choice(self._score(state), state, uses)))
+        self._best.clear()
+
+    def _additions(self, state: State, allowed: Mask) -> list[State]:
+        free = allowed.copy()
+        for at in state:
+            free &= self._sources != self._sources[at]
+        if not free.any():
+            return []
+        best = int(np.where(free, self._net_gains(state), -np.inf).argmax())
+        return [state | {best}]
+
+    def _net_gains(self, state: State) -> Floats:
+        if state not in self._gains:
+            gains = self._likelihood.gains(self._columns(state), self._fit(state)[1])
+            self._gains[state] = gains - self._costs
+        return self._gains[state]
+
+    def _score(self, state: State) -> float:
+        return self._fit(state)[0]
+
+    def _fit(self, state: State) -> tuple[float, int]:
+        if state not in self._fits:
+            columns = self._columns(state)
+            likelihood, level = self._likelihood.fit(columns)
+            cost = sum(self._costs[at] for at in sorted(state))
+            overfull = len(columns) > self._likelihood.rows / 3 and len(state) > len(self._start)
+            self._fits[state] = -math.inf if overfull else likelihood - cost, level
+        return self._fits[state]
+
+    def _columns(self, state: State) -> list[int]:
+        return [column for at in sorted(state) for column in self.blocks[at].columns]
+
+    def _cost(
+        self, block: Block, candidates: int, least_strength: float, derived: Collection[Column]
+    ) -> float:
+        rows = self._likelihood.rows
+        coefficients = (len(block.features) or len(block.columns)) * self._likelihood.dimensions
+        cost = coefficients * math.log(rows) / 2 + (0 if block.plain else OTHER_SHAPE_COST)
+        # With many rows every flaw of the regression is significant, so a cause must also matter.
+        cost += max(math.log(candidates), rows * least_strength / 2)
+        is_derived = isinstance(block.source, Variable) and block.source.column in derived
+        return cost + DERIVED_COST * is_derived
+
+
+def _is_variable(block: Block) -> bool:
+    return isinstance(block.source, Variable)

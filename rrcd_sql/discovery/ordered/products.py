@@ -1,0 +1,181 @@
+"""One pass over a table's rows gathers all that the search needs: cross-products of features."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rrcd_sql.discovery.study import Study
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.independence.batches import over_batches
+from rrcd_sql.independence.regression import Chosen
+from rrcd_sql.independence.shapes import shapes
+from rrcd_sql.model.multisets import Floats, Mask
+from rrcd_sql.model.paths import Path, Variable
+from rrcd_sql.model.schema import Column
+
+MOST_FEATURES = 8000
+MOST_GROUPS = 1000
+ROWS_PER_GROUP = 4
+WORTH_KEEPING = 100_000  # rows from which a pass is slower than storing its outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Features that enter a regression together: one shape of a variable, or a path's count."""
+
+    source: Variable | Path
+    columns: tuple[int, ...]
+    features: tuple[int, ...]  # the same, as rows of the variable's own matrix
+    plain: bool
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over the rows in which an effect is known.
+
+    With X the features, and A the means over each row's neighbours in small tables, these are
+    X'X, A'X and A'A. The first feature is the constant.
+    """
+
+    features: Floats
+    by_group: Floats
+    groups: Floats
+
+    def __add__(self, other: Moments) -> Moments:
+        return Moments(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def __neg__(self) -> Moments:
+        return Moments(*(-matrix for matrix in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Products:
+    always: Sequence[int]  # the constant and the neighbour counts
+    blocks: Sequence[Block]
+    effects: dict[Column, Sequence[int]]
+    moments: dict[Column, Moments]
+    group_counts: Sequence[int]
+
+
+def cross_products(
+    study: Study, effects: Sequence[Column], variables: Sequence[Variable]
+) -> Products:
+    """`effects` are columns of one table, and `variables` are their possible causes."""
+    dataset, table = study.dataset, effects[0].table
+    study.paths.update(variable.path for variable in variables)
+    parts = dataset.count_features(dataset.neighbour_paths(table))
+    width = 1 + sum(len(part.rows) for part in parts)
+    always, blocks, starts = range(width), [], {}
+    for variable in sorted({*variables, *map(Variable.own, effects)}):
+        features = dataset.features(variable)
+        options = shapes(features)
+        unknown = [] if features.encoding.complete else features.parts["unknown"]
+        needed = sorted({row for shape in options for row in shape.rows}.union(unknown))
+        place = {row: width + at for at, row in enumerate(needed)}
+        starts[variable] = [place[row] for row in features.parts["main"]]
+        for shape in options:
+            columns = tuple(place[row] for row in (*shape.rows, *unknown))
+            blocks.append(Block(variable, columns, shape.rows, shape is options[0]))
+        parts.append(Chosen(features, needed))
+        width += len(needed)
+    for path in sorted({variable.path for variable in variables if variable.path.hops > 1}):
+        counts = dataset.counts(path)
+        for size in sorted({1, counts.width}) if counts.width else ():
+            blocks.append(Block(path, tuple(range(width, width + size)), (), size == 1))
+        parts.append(Chosen(counts, range(counts.width)))
+        width += counts.width
+    if width > MOST_FEATURES:
+        raise RrcdError(
+            f"The {len(variables):,} variables around {table} need {width:,} features; "
+            f"the limit is {MOST_FEATURES:,}.",
+            "Lower --max-hops, or choose fewer tables and columns in rrcd.toml.",
+            table=table,
+        )
+    means = _coarse_groupings(study, table)
+    known = [dataset.features(Variable.own(effect)).known for effect in effects]
+    moments = _remembered(study, table, parts, means, known)
+    return Products(
+        always,
+        blocks,
+        {effect: starts[Variable.own(effect)] for effect in effects},
+        dict(zip(effects, moments, strict=True)),
+        [grouping.shape[1] for grouping in means],
+    )
+
+
+def _coarse_groupings(study: Study, table: str) -> list[sparse.csr_array]:
+    """Small neighbouring tables, whose unrecorded effects would pass for those of their columns."""
+    chosen, room = [], MOST_GROUPS
+    for grouping in sorted(study.dataset.groupings(table), key=lambda grouping: grouping.count):
+        if grouping.count <= room and grouping.means.nnz >= ROWS_PER_GROUP * grouping.count:
+            chosen.append(grouping.means)
+            room -= grouping.count
+    return chosen
+
+
+def _remembered(
+    study: Study,
+    table: str,
+    parts: Sequence[Chosen],
+    means: Sequence[sparse.csr_array],
+    known: Sequence[Mask],
+) -> list[Moments]:
+    """Each effect's moments: those of all rows, less those of the rows in which it is missing."""
+    patterns = {np.packbits(mask).tobytes(): ~mask for mask in known if not mask.all()}
+
+    def gather() -> list[Moments]:
+        return _gather(study, table, parts, means, list(patterns.values()))
+
+    def stored() -> bytes:
+        file = io.BytesIO()
+        np.savez(file, *(matrix for moments in gather() for matrix in vars(moments).values()))
+        return file.getvalue()
+
+    if study.journal is None or len(known[0]) < WORTH_KEEPING:
+        whole, *missing = gather()
+    else:
+        matrices = list(np.load(io.BytesIO(study.remember(f"products {table}", stored))).values())
+        whole, *missing = (Moments(*matrices[at : at + 3]) for at in range(0, len(matrices), 3))
+    remaining = {pattern: whole + -lost for pattern, lost in zip(patterns, missing, strict=True)}
+    return [remaining.get(np.packbits(mask).tobytes(), whole) for mask in known]
+
+
+def _gather(
+    study: Study,
+    table: str,
+    parts: Sequence[Chosen],
+    means: Sequence[sparse.csr_array],
+    subsets: Sequence[Mask],
+) -> list[Moments]:
+    rows = study.dataset.planner.rows(table)
+    width = 1 + sum(len(part.rows) for part in parts)
+    neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
+
+    def of_batch(batch: slice) -> list[Moments]:
+        features = np.ones((width, batch.stop - batch.start))
+        at = 1
+        for part in parts:
+            features[at : at + len(part.rows)] = part.source.matrix(batch).take(part.rows, axis=0)
+            at += len(part.rows)
+        groups = neighbours[batch]
+        chosen = (np.flatnonzero(subset[batch]) for subset in subsets)
+        return [_moments(features, groups), *(_moments(features[:, c], groups[c]) for c in chosen)]
+
+    batches = over_batches(rows, of_batch, study.dataset.store.threads)
+    totals = next(batches)
+    for more in batches:
+        totals = [total + part for total, part in zip(totals, more, strict=True)]
+    return totals
+
+
+def _moments(features: Floats, groups: sparse.csr_array) -> Moments:
+    if groups.shape[1] == 0:
+        return Moments(features @ features.T, np.zeros((0, len(features))), np.zeros((0, 0)))
+    return Moments(features @ features.T, groups.T @ features.T, (groups.T @ groups).toarray())

@@ -1,0 +1,66 @@
+"""Phase I: start from every candidate, and remove those that some set of neighbours separates.
+
+A link is tested from both of its ends, because only the effect's end is sure to have a separating
+set that an ordinary test can be trusted on, and we do not yet know which end that is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from rrcd_sql.discovery.backends import Question
+from rrcd_sql.discovery.study import Study
+from rrcd_sql.model.paths import Dependency, Variable
+from rrcd_sql.model.triples import neighbours
+
+
+@dataclass
+class Adjacencies:
+    """`survivors` hold the largest p-value met. A forbidden one is not `kept`, but still shields."""
+
+    survivors: dict[Dependency, float]
+    kept: list[Dependency] = field(default_factory=list)
+    separated: dict[Dependency, tuple[tuple[Variable, ...], float]] = field(default_factory=dict)
+
+
+def find_adjacencies(study: Study, candidates: Sequence[Dependency] | None = None) -> Adjacencies:
+    rules, settings = study.rules, study.settings
+    found = Adjacencies(dict.fromkeys(study.candidates if candidates is None else candidates, 0.0))
+
+    def possible_causes(side: Dependency) -> list[Variable]:
+        others = (cause for cause in linked[side.effect] if cause != side.cause)
+        return [cause for cause in others if rules.allows(Dependency(cause, side.effect))]
+
+    for size in range(settings.max_given + 1):
+        linked = neighbours(found.survivors)
+        for link in study.each(f"Testing links given {size} others", list(found.survivors)):
+            for side in (link, link.reverse()):
+                known_backward = rules.allows(side.reverse()) and not rules.allows(side)
+                if known_backward or link in found.separated:
+                    continue
+                _try_sets(study, found, side, possible_causes(side), size)
+            if link in found.separated:
+                del found.survivors[link]
+                if not settings.order_independent:
+                    linked = neighbours(found.survivors)
+    found.kept = [link for link in found.survivors if rules.allows_either(link)]
+    if any(len(linked) > settings.max_given + 1 for linked in neighbours(found.kept).values()):
+        study.warnings.append(
+            f"Links were tested given at most {settings.max_given} other variables. If a column "
+            "has more causes than that, an indirect link may remain: raise --max-given."
+        )
+    return found
+
+
+def _try_sets(
+    study: Study, found: Adjacencies, side: Dependency, others: Sequence[Variable], size: int
+) -> None:
+    link = side.undirected()
+    for given in combinations(others, size):
+        p_value = study.p_value("adjacency", Question(side.cause, Variable.own(side.effect), given))
+        if p_value > study.settings.alpha and not study.rules.requires_either(link):
+            found.separated[link] = given, p_value
+            return
+        found.survivors[link] = max(found.survivors[link], p_value)

@@ -1,0 +1,95 @@
+"""Write down a finished run as a record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+
+from rrcd_sql.discovery.findings import link_fields
+from rrcd_sql.discovery.structure import Fate, Structure
+from rrcd_sql.discovery.study import Study
+from rrcd_sql.model.paths import Dependency
+from rrcd_sql.model.record import (
+    ColumnName,
+    CountEffect,
+    ExcludedColumn,
+    Finding,
+    KeyRecord,
+    LoggedTest,
+    Record,
+    TableRecord,
+    Verdict,
+    VoteRecord,
+)
+
+_SET_ASIDE = Fate("set aside", "One of the two columns is computed from others.")
+
+
+def record(
+    study: Study,
+    structure: Structure,
+    findings: Mapping[Dependency, Finding],
+    counts: Sequence[CountEffect],
+) -> Record:
+    schema = study.schema
+    return Record(
+        dependencies=tuple(
+            findings[d] for d in sorted(findings, key=lambda d: (d.effect, d.cause))
+        ),
+        excluded=tuple(ExcludedColumn(**left._asdict()) for left in schema.excluded),
+        warnings=tuple(dict.fromkeys([*study.notices(), *study.warnings])),
+        notes=schema.notes,
+        version=version("rrcd-sql"),
+        settings=study.describe(),
+        tables=tuple(
+            TableRecord(name=t.name, rows=t.rows, key=t.key, attributes=dict(t.attributes))
+            for t in schema.tables
+        ),
+        foreign_keys=tuple(KeyRecord(**key._asdict()) for key in schema.foreign_keys),
+        count_effects=tuple(counts),
+        below_min_strength=len(structure.weak),
+        candidates=tuple(_verdict(study, structure, findings, link) for link in study.candidates),
+        votes=tuple(
+            VoteRecord(
+                **{place: ColumnName.of(c) for place, c in tally.junction._asdict().items()},
+                kinds=tally.kinds,
+                collider=tally.collider,
+                non_collider=tally.non_collider,
+                accepted=tally.accepted,
+            )
+            for tally in structure.tallies
+        ),
+        tests=tuple(
+            LoggedTest(
+                phase=asked.phase,
+                cause=asked.cause,
+                effect=asked.effect,
+                given=asked.given,
+                columns=(ColumnName.of(asked.columns[0]), ColumnName.of(asked.columns[1])),
+                p_value=asked.result.p_value,
+                rows=asked.result.rows,
+                aggregated=asked.aggregated,
+            )
+            for asked in study.log.values()
+        ),
+    )
+
+
+def _verdict(
+    study: Study, structure: Structure, findings: Mapping[Dependency, Finding], link: Dependency
+) -> Verdict:
+    for side in (link, link.reverse()):
+        if found := findings.get(side):
+            survived = f"No test separated them (largest p = {found.p_value:.2g})."
+            reason = "Your knowledge requires it." if found.required else found.exact or survived
+            outcome = "exact" if found.exact else "kept"
+            return Verdict(**link_fields(side, study.schema), outcome=outcome, reason=reason)
+    outcome, reason, given = structure.fates.get(link, _SET_ASIDE)
+    # Write the link from the end that its separating set was found at.
+    side = link.reverse() if given and given[0].path.base != link.effect.table else link
+    return Verdict(
+        **link_fields(side, study.schema),
+        outcome=outcome,
+        reason=reason,
+        separating_set=None if given is None else tuple(map(study.dataset.label, given)),
+    )

@@ -1,0 +1,1 @@
+"""Kernels, and tests of independence between flattened columns. Nothing here knows SQL."""

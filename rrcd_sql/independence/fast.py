@@ -1,0 +1,208 @@
+"""The fast kernel test of conditional independence, linear in the number of rows.
+
+Regress the conditioning features out of the cause's and the effect's, and ask whether what is
+left of them is correlated. Three questions are asked, and the smallest p-value is corrected for
+there being three:
+
+1. Does the effect follow the cause's main feature? Most dependence is of this kind.
+2. Does it follow any of the cause's kernel features? This finds curves, sums and maxima.
+3. Does the spread or the shape of the effect's residual follow them?
+
+Reference: the construction is close to RCoT (Strobl, Zhang and Visweswaran, 2019).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from rrcd_sql.independence.features import Features
+from rrcd_sql.independence.regression import Chosen, Design, inverse_root, residuals
+from rrcd_sql.independence.scale import Scale, curves
+from rrcd_sql.independence.sharing import Grouping, GroupSums
+from rrcd_sql.model.multisets import Floats, Mask
+
+FEWEST_ROWS = 10
+ROWS_PER_FEATURE = 6
+MOST_INTERACTING = 6
+SHAPE_CURVES = 2
+WEIGHTS = (0.55, 0.3, 0.15)
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """`rows` were used, and the cause varies over about `groups` independent units.
+
+    `strength` is the share of the effect's remaining variation that the cause explains.
+    """
+
+    __test__ = False
+
+    p_value: float
+    statistic: float
+    rows: int
+    groups: float | None = None
+    strength: float | None = None
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Query:
+    """Is `cause` independent of `effect`, given the rest?
+
+    `counts` are always conditioned on. `expected` names, for any variable, the features that are
+    already known to matter: they lead the cause's, and are never left out of a condition.
+    """
+
+    cause: Features
+    effect: Features
+    given: Sequence[Features] = ()
+    counts: Sequence[Chosen] = ()
+    groupings: Sequence[Grouping] = ()
+    expected: Mapping[Features, Sequence[int]] = field(default_factory=dict)
+    shape: bool = True
+
+    def usable_rows(self) -> Mask:
+        """Rows with a cause and an effect. An empty condition is a value like any other.
+
+        A condition whose value is missing blocks nothing, so its rows go too if they are few.
+        """
+        used = self.cause.known & self.effect.known
+        enough = np.count_nonzero(used) / 2
+        for blurred in (condition.blurred for condition in self.given):
+            if blurred is not None and np.count_nonzero(used & ~blurred) >= enough:
+                used &= ~blurred
+        return used
+
+    def design(self, rows: int) -> Design:
+        room = rows // ROWS_PER_FEATURE - sum(len(count.rows) for count in self.counts)
+        chosen, mains, at = [], [], 0
+        for condition in self.given:
+            needed = [*condition.rows_of("main", "unknown"), *self.expected.get(condition, ())]
+            wanted = condition.by_importance[: max(room // len(self.given), 0)]
+            chosen.append(Chosen(condition, list(dict.fromkeys([*needed, *wanted]))))
+            mains += range(at, at + min(len(condition.parts["main"]), 3))
+            at += len(chosen[-1].rows)
+        interacting = min(MOST_INTERACTING, math.isqrt(rows) // 5)
+        return Design([*chosen, *self.counts], mains[:interacting])
+
+
+def fast_test(query: Query) -> TestResult:
+    used = query.usable_rows()
+    rows = int(np.count_nonzero(used))
+    if rows < FEWEST_ROWS:
+        return TestResult(1.0, 0.0, rows)
+    leading = list(query.expected.get(query.cause) or query.cause.parts["main"])
+    tested = list(dict.fromkeys([*leading, *query.cause.tested[: rows // ROWS_PER_FEATURE]]))
+    targets = [Chosen(query.cause, tested), Chosen(query.effect, query.effect.parts["main"])]
+    left = residuals(targets, query.design(rows), used, query.groupings, query.cause.store.threads)
+    freedom = rows - left.rank
+    if freedom < FEWEST_ROWS / 2 + len(leading):
+        return TestResult(1.0, 0.0, rows)
+
+    features = left.values
+    causes, effects = slice(0, len(tested)), slice(len(tested), len(features))
+    questions = [(slice(0, len(leading)), effects), (causes, effects)]
+    if query.shape and not query.effect.cells.categorical:
+        features = np.concatenate([features, _shape(features[-1])])
+        questions.append((slice(0, min(len(tested), len(leading) + 2)), slice(effects.stop, None)))
+    for part in (causes, effects, slice(effects.stop, None)):
+        _make_orthonormal(features[part])
+
+    answers = [_ask(features, cause, effect, freedom) for cause, effect in questions]
+    groups = float(rows)
+    for grouping, leverage in zip(query.groupings, left.leverages, strict=True):
+        sums = grouping.summarise(features, used, leverage)
+        for place, answer in enumerate(answers):
+            worth = answer.allow_for(sums)
+            groups = min(groups, worth) if place == 0 else groups
+    weights = WEIGHTS[: len(answers)]
+    p_value = min(
+        -math.expm1(math.log1p(-min(answer.p_value, 1 - 1e-12)) * sum(weights) / weight)
+        for answer, weight in zip(answers, weights, strict=True)
+    )
+    strength = max(answer.strength for answer in answers[:2])
+    return TestResult(p_value, answers[1].statistic * freedom, rows, groups, strength)
+
+
+@dataclass
+class _Answer:
+    """The squared cross-covariance of two sets of features: a weighted sum of chi-squares."""
+
+    cause: slice
+    effect: slice
+    cross: Floats
+    statistic: float
+    expected: float  # the statistic's mean under independence
+    terms: float  # the degrees of freedom of the chi-square that approximates it
+    freedom: float
+    p_value: float
+
+    @property
+    def strength(self) -> float:
+        """An adjusted partial R²; for a category, over as many contrasts as can be explained."""
+        chance = self.cross.size / self.freedom
+        most = self.cross.shape[1]
+        return float(np.clip((self.statistic - chance) / max(most - chance, 1e-9), 0, 1))
+
+    def allow_for(self, sums: GroupSums) -> float:
+        """Raise the p-value to what this grouping warrants, and say what the rows are worth."""
+        unexplained = np.maximum(1 - np.square(self.cross).sum(axis=0), 0)
+        variances = unexplained / max(self.freedom - len(self.cross), 1)
+        excess = sums.excess(self.cause, self.effect, self.cross, variances)
+        if excess.freedom < 1:
+            # The groups are used up: nothing is left to tell the cause from their own effects.
+            self.p_value = 1.0 if excess.between > 0.5 else self.p_value
+        elif (added := float(np.trace(excess.covariance) * excess.shared.sum())) > 0:
+            own = min(self.expected, float(variances.sum()) * len(self.cross))
+            squares = float(np.square(excess.covariance).sum() * np.square(excess.shared).sum())
+            terms = (own + added) ** 2 / (own * (own + 2 * added) / self.terms + squares)
+            certainty = excess.certainty(own, added)
+            ratio = self.statistic / (own + added)
+            self.p_value = max(self.p_value, float(special.fdtrc(terms, certainty, ratio)))
+        return excess.groups / max(excess.between, 1e-12)
+
+
+def _ask(features: Floats, cause: slice, effect: slice, freedom: float) -> _Answer:
+    causes, effects = features[cause], features[effect]
+    cross = (causes @ effects.T).astype(np.float64)
+    statistic = float(np.vdot(cross, cross))
+    cause_sizes = np.einsum("ij,ij->j", causes, causes)
+    effect_sizes = np.einsum("ij,ij->j", effects, effects)
+    # The variance that the rows show allows for unequal noise. That of equal noise is a floor,
+    # because two rare values that never meet show almost none.
+    shown = float(cause_sizes @ effect_sizes) * causes.shape[1]
+    expected = max(shown, float(cause_sizes.sum() * effect_sizes.sum())) / freedom
+    if expected * freedom < 0.1:
+        return _Answer(cause, effect, cross, 0.0, 1.0, 1.0, freedom, 1.0)
+    terms = _spread(causes, effect_sizes) * _spread(effects, cause_sizes)
+    p_value = float(special.chdtrc(terms, terms * statistic / expected))
+    return _Answer(cause, effect, cross, statistic, expected, terms, freedom, p_value)
+
+
+def _spread(features: Floats, weights: Floats) -> float:
+    """Over how many equal directions the weighted covariance is spread (Satterthwaite)."""
+    if len(features) == 1:
+        return 1.0
+    covariance = ((features * weights) @ features.T).astype(np.float64)
+    return max(float(covariance.trace() ** 2 / (np.vdot(covariance, covariance) + 1e-300)), 1.0)
+
+
+def _shape(residual: Floats) -> Floats:
+    """Curves of the residual rather than of the effect: additive noise is then free of the rest."""
+    scaled = Scale.fit(residual)(residual)
+    shape = curves(scaled, SHAPE_CURVES)
+    shape -= shape.mean(axis=1, keepdims=True)
+    return shape
+
+
+def _make_orthonormal(features: Floats) -> None:
+    """In place. A feature that the conditions all but determine fades to zero instead."""
+    if len(features):
+        products = features @ features.T
+        whiten = inverse_root(products, 1e-5 * features.shape[1]).astype(np.float32)
+        features[:] = whiten @ features

@@ -1,0 +1,148 @@
+"""Regress the conditioning features out of both sides of a test, a batch of rows at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from rrcd_sql.independence.batches import over_batches
+from rrcd_sql.independence.scale import curves
+from rrcd_sql.independence.sharing import Grouping
+from rrcd_sql.model.multisets import Floats, Mask
+
+RIDGE = 1e-7  # for each row; features have a variance near 1
+INDEX_CURVES = 3
+
+
+class Matrix(Protocol):
+    def matrix(self, batch: slice) -> Floats: ...
+
+
+class Chosen(NamedTuple):
+    """Some features of one variable."""
+
+    source: Matrix
+    rows: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Design:
+    """What to regress on. `mains` are places among the given features that may interact."""
+
+    given: Sequence[Chosen]
+    mains: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """What the conditioning features leave of the targets, on the rows in use."""
+
+    values: Floats
+    rank: float
+    leverages: Sequence[Floats | None]  # for each grouping, how far each group is fitted away
+
+
+def residuals(
+    targets: Sequence[Chosen],
+    design: Design,
+    used: Mask,
+    groupings: Sequence[Grouping] = (),
+    threads: int = 1,
+) -> Residuals:
+    width = sum(len(target.rows) for target in targets)
+    index = _index(targets, design, used) if len(design.mains) > 1 else None
+
+    def stacked(batch: slice) -> Floats:
+        return _stack(
+            [*targets, *design.given], batch, used, [width + m for m in design.mains], index
+        )
+
+    def moments(batch: slice) -> tuple[Floats, list[Floats | None], Floats | None]:
+        rows = stacked(batch)
+        sums = [grouping.small_sums(rows[width:], batch, used) for grouping in groupings]
+        return rows @ rows.T, sums, rows if batch.stop - batch.start == len(used) else None
+
+    parts = over_batches(len(used), moments, threads)
+    products, group_sums, only_batch = next(parts)
+    for more, sums, _ in parts:
+        products += more
+        for total, part in zip(group_sums, sums, strict=True):
+            if total is not None and part is not None:
+                total += part
+    ridge = RIDGE * products[-1, -1]
+    whiten = inverse_root(products[width:, width:], ridge)
+    slopes = (whiten @ products[width:, :width]).T @ whiten
+
+    def left(rows: Floats) -> Floats:
+        return (rows[:width] - slopes @ rows[width:]).astype(np.float32)
+
+    if only_batch is not None:
+        values = left(only_batch)
+    else:
+        values, at = np.empty((width, np.count_nonzero(used)), np.float32), 0
+        for part in over_batches(len(used), lambda batch: left(stacked(batch)), threads):
+            values[:, at : at + part.shape[1]] = part
+            at += part.shape[1]
+    leverages = [None if s is None else np.square(s @ whiten.T).sum(axis=1) for s in group_sums]
+    return Residuals(values, len(whiten) - ridge * float(np.vdot(whiten, whiten)), leverages)
+
+
+def inverse_root(products: Floats, ridge: float) -> Floats:
+    """A lower triangle that makes features orthonormal, each against those before it."""
+    padded = np.array(products, dtype=np.float64)
+    padded.flat[:: len(padded) + 1] += ridge
+    root, failed = lapack.dpotrf(padded, lower=True, clean=True, overwrite_a=True)
+    if failed:
+        if not np.isfinite(products).all():
+            raise FloatingPointError("features must be finite")
+        return inverse_root(products, ridge * 100 + 1e-12)
+    inverse: Floats = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+    return inverse
+
+
+def _stack(
+    chosen: Sequence[Chosen], batch: slice, used: Mask, mains: list[int], index: Floats | None
+) -> Floats:
+    """The chosen features, then their interactions, then a constant."""
+    rows = np.concatenate([part.source.matrix(batch).take(part.rows, axis=0) for part in chosen])
+    if not used[batch].all():
+        rows = rows.compress(used[batch], axis=1)
+    extra = [np.ones((1, rows.shape[1]), np.float32)]
+    if index is not None:
+        first, second = zip(*combinations(mains, 2), strict=True)
+        fitted = index[:, :-1] @ rows[mains] + index[:, -1:]
+        extra[:0] = [
+            rows[list(first)] * rows[list(second)],
+            *(curves(f, INDEX_CURVES) for f in fitted),
+        ]
+    return np.concatenate([rows, *extra], dtype=np.float64)
+
+
+def _index(targets: Sequence[Chosen], design: Design, used: Mask) -> Floats:
+    """For each target, the standardised sum of the main features that predicts it best.
+
+    Curves of that sum model a threshold or a saturation of several causes together, which
+    features of one cause at a time cannot.
+    """
+    leading = [Chosen(target.source, target.rows[:1]) for target in targets]
+    wanted = [*range(len(leading)), *(len(leading) + main for main in design.mains), -1]
+    products = np.zeros((len(wanted), len(wanted)))
+    for rows in over_batches(
+        len(used), lambda b: _stack([*leading, *design.given], b, used, [], None)[wanted], 1
+    ):
+        products += rows @ rows.T
+        if products[-1, -1] >= 5000:
+            break
+    count = products[-1, -1]
+    means = products[-1, :-1] / count
+    covariance = products[:-1, :-1] / count - np.outer(means, means)
+    given = slice(len(leading), None)
+    whiten = inverse_root(covariance[given, given], 1e-6)
+    explained = (whiten @ covariance[given, : len(leading)]).T
+    slopes = explained @ whiten / (np.linalg.norm(explained, axis=1, keepdims=True) + 1e-12)
+    return np.column_stack([slopes, -slopes @ means[given]])

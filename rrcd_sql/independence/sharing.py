@@ -1,0 +1,111 @@
+"""Allow for rows that share a neighbour, and with it whatever is unrecorded about that neighbour.
+
+300,000 flights are evidence about only 16 airlines. We model a row's noise as its own plus the
+mean of an unrecorded effect of each of its neighbours, estimate the variance of those effects
+from the residuals, and add what it contributes to the variance of the test statistic. Pooling
+over groups in this way keeps more power than a clustered sandwich when groups are few or uneven.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rrcd_sql.model.multisets import Floats, Mask, Members
+
+FEW_GROUPS = 2000  # with more, a regression fits away too little of each to matter
+
+
+class Grouping:
+    """The neighbours of each base row in one table."""
+
+    def __init__(self, members: Members) -> None:
+        sizes = members.sizes
+        present = np.bincount(members.rows) > 0
+        groups = (np.cumsum(present, dtype=np.int32) - 1)[members.rows]
+        self.count = int(present.sum())
+        self.shared = len(groups) > self.count
+        self._share = ((sizes > 0) / np.maximum(sizes, 1)).astype(np.float32)
+        shape = (len(members), self.count)
+        self.means = sparse.csr_array(
+            (np.repeat(self._share, sizes), groups, members.offsets), shape
+        )
+        self._by_group = self.means.T
+
+    @property
+    def nbytes(self) -> int:
+        return int(self._share.nbytes + 2 * self.means.data.nbytes)
+
+    def small_sums(self, features: Floats, batch: slice, used: Mask) -> Floats | None:
+        if self.count > FEW_GROUPS:
+            return None
+        whole = batch.stop - batch.start == len(used)
+        return _sums(self._by_group if whole else self.means[batch].T, features, used[batch])
+
+    def summarise(self, features: Floats, used: Mask, leverage: Floats | None) -> GroupSums:
+        share = self._share[used]
+        moments = _sums(self._by_group, np.stack([share, share**2 * (1 - share)]), used)
+        present = moments[:, 0] > 0
+        sums = _sums(self._by_group, features, used)
+        if not present.all():
+            moments, sums = moments[present], sums[present]
+        mass = moments[:, 0]
+        return GroupSums(
+            sums=sums,
+            mass=mass,
+            overlap=mass + moments[:, 1] / mass - share.mean(),
+            fitted=np.zeros_like(mass) if leverage is None else leverage[present] / mass,
+            own_share=float(share.mean()),
+        )
+
+
+@dataclass(frozen=True)
+class Excess:
+    """What shared effects add to the covariance of the cause's products with each effect."""
+
+    covariance: Floats  # among the cause's features, for a shared variance of 1
+    shared: Floats  # the shared variance of each effect feature
+    freedom: float  # degrees of freedom behind `shared`
+    between: float  # the share of the cause's variation that lies between groups
+    groups: int
+
+    def certainty(self, own: float, added: float) -> float:
+        """The degrees of freedom of the total variance (Satterthwaite).
+
+        A cause that varies within groups does not rest on the few groups alone.
+        """
+        return self.freedom / self.between * ((own + added) / added) ** 2
+
+
+@dataclass(frozen=True)
+class GroupSums:
+    sums: Floats  # one row for each group, one column for each feature
+    mass: Floats
+    overlap: Floats
+    fitted: Floats
+    own_share: float
+
+    def excess(self, cause: slice, effect: slice, cross: Floats, variances: Floats) -> Excess:
+        """`cause` features are orthonormal, and `cross` holds their products with `effect`.
+
+        `variances` are those of the effect features once the cause is regressed out too.
+        """
+        causes = self.sums[:, cause]
+        leverage = np.einsum("ij,ij->i", causes, causes) / self.mass
+        free = np.maximum(1 - self.fitted - leverage, 0)
+        left = self.sums[:, effect] - causes @ cross.astype(causes.dtype)
+        freedom = float(free.sum())
+        surplus = (1 / self.mass) @ np.square(left) - freedom * variances
+        shared = np.maximum(surplus, 0) / max(float(free @ self.overlap), 1e-9)
+        covariance = causes.T @ causes - self.own_share * np.eye(causes.shape[1])
+        between = min(float(leverage.sum()) / causes.shape[1], 1.0)
+        return Excess(covariance, shared, freedom, between, len(self.mass))
+
+
+def _sums(by_group: sparse.csc_array, features: Floats, used: Mask) -> Floats:
+    spread = np.zeros((len(used), len(features)), np.float32)
+    spread[used] = features.T
+    sums: Floats = by_group @ spread
+    return sums
