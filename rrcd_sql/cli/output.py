@@ -1,0 +1,85 @@
+"""Where a result goes: the terminal, and the files that were asked for."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rrcd_sql.cli import console
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.files import check_writable
+from rrcd_sql.report import formats
+
+if TYPE_CHECKING:
+    from rrcd_sql.result import Result
+
+_READ_FROM_FOLDERS = (".csv", ".tsv", ".gz", ".parquet", ".toml")
+_PLAIN_SIGNS = str.maketrans({"←": "<-", "→": "->", "—": "--", "…": "..."})
+
+
+class Outputs:
+    """Refuses a bad target when it is made, which is before the run rather than after it."""
+
+    def __init__(
+        self, json: str | None, report: Path | None, exports: list[Path], source: str = ""
+    ) -> None:
+        self._json_only = json == "-"
+        self._files = [] if json in (None, "-") else [(Path(str(json)), ".json")]
+        self._files += [(report, formats.ending_of(report, (".html",)))] if report else []
+        self._files += [(path, formats.ending_of(path)) for path in exports]
+        seen = set()
+        for path, _ in self._files:
+            check_writable(path)
+            _spare_source(path, source)
+            if path.resolve() in seen:
+                raise RrcdError(f"{path} is named twice.", "Give each output its own file.")
+            seen.add(path.resolve())
+
+    def write(self, result: Result) -> None:
+        """No output that fails costs the user any of the others."""
+        from rrcd_sql.report.text import result_text
+
+        record = result._record
+        for warning in record.warnings:
+            console.warn(warning)
+        try:
+            show(result.to_json() if self._json_only else result_text(record, warnings=False))
+        finally:
+            self._write_files(result)
+
+    def _write_files(self, result: Result) -> None:
+        failures = []
+        for path, ending in self._files:
+            try:
+                formats.save(result._record, path, ending)
+                console.say(f"Wrote {path}.")
+            except RrcdError as error:
+                failures.append(error)
+        if failures:
+            raise RrcdError(" ".join(error.problem for error in failures), failures[0].remedy)
+
+
+def show(text: str) -> None:
+    """Print to standard output, with plain arrows where its encoding has no real ones."""
+    try:
+        "←".encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        text = text.translate(_PLAIN_SIGNS)
+    print(text, flush=True)
+
+
+def _spare_source(target: Path, source: str) -> None:
+    scheme, _, file = source.partition(":///")
+    place = file.partition("?")[0] if scheme.startswith(("sqlite", "duckdb")) and file else source
+    # os.path answers False for what can be no path at all, such as a long URL.
+    if not os.path.exists(place):  # noqa: PTH110
+        return
+    if target.exists() and target.samefile(place):
+        raise RrcdError(f"{target} is the source itself.", "Write to another file.")
+    inside = target.resolve().is_relative_to(Path(place).resolve())
+    if inside and target.suffix.lower() in _READ_FROM_FOLDERS:
+        raise RrcdError(
+            f"{target} would be read as a part of the source.", f"Write it outside {place}."
+        )

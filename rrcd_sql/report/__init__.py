@@ -1,0 +1,1 @@
+"""Show a result. Everything is drawn from the record alone, so none of it needs the database."""

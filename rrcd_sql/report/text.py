@@ -1,0 +1,91 @@
+"""A result as plain statements, for the terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from rrcd_sql.model.record import Finding, Record
+from rrcd_sql.report import words
+from rrcd_sql.report.escaping import lines_text, visible
+
+WIDTH = 100
+MOST_NAMES = 6
+MOST_NOTES = 5
+
+
+def result_text(record: Record, *, warnings: bool = True) -> str:
+    lines = [words.headline(record)]
+    for status, heading in words.HEADINGS.items():
+        if found := [d for d in record.dependencies if words.status(d) == status]:
+            lines += ["", *wrapped(f"{heading}. {words.MEANINGS[status]}")]
+            lines += _formulas(found) if status == "exact" else _statements(found)
+    if record.count_effects:
+        lines += ["", f"Counts. {words.COUNTS_MEANING}"]
+        for count in record.count_effects:
+            lines += [f"  {words.count_statement(count)}", f"      {words.count_evidence(count)}"]
+    if note := words.weak_note(record):
+        lines += ["", *wrapped(note)]
+    lines += _section("Left out", _left_out(record))
+    lines += _section("How the source was read", _first(record.notes, MOST_NOTES))
+    lines += _section("Warnings", record.warnings if warnings else ())
+    if record.dependencies:
+        *most, last = words.ASSUMPTIONS
+        lines += ["", *wrapped(f"This assumes that {'; '.join(most)}; and {last}.")]
+    else:
+        lines += ["", *wrapped(words.NOTHING_FOUND)]
+    return lines_text(lines)
+
+
+def wrapped(text: str, indent: int = 0, hanging: int = 0) -> list[str]:
+    """Names are never broken, so that they can be searched for and copied."""
+    return textwrap.wrap(
+        visible(text),
+        WIDTH,
+        initial_indent=" " * indent,
+        subsequent_indent=" " * (indent + hanging),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _statements(findings: Sequence[Finding]) -> list[str]:
+    lines = []
+    for found in words.in_reading_order(findings):
+        lines += [f"  {words.statement(found)}", *wrapped(words.brief_evidence(found), 6)]
+        lines += wrapped(found.contested or "", 6)
+    return lines
+
+
+def _formulas(findings: Sequence[Finding]) -> list[str]:
+    """A formula with several inputs is several dependencies, but is said once."""
+    formulas: dict[str | None, list[Finding]] = defaultdict(list)
+    for found in findings:
+        formulas[found.exact].append(found)
+    lines = []
+    for formula, inputs in formulas.items():
+        rows = words.brief_evidence(inputs[0])
+        lines.append(f"  {formula} ({rows})" if rows else f"  {formula}")
+        lines += [f"      {words.statement(d)}, by your knowledge" for d in inputs if d.directed]
+    return lines
+
+
+def _left_out(record: Record) -> list[str]:
+    columns, keys = words.left_out(record)
+    by_reason: dict[str, list[str]] = defaultdict(list)
+    for column, reason in columns:
+        by_reason[reason.partition(": ")[0]].append(str(column))
+    lines = [f"{why}: {', '.join(_first(names, MOST_NAMES))}" for why, names in by_reason.items()]
+    return [*lines, words.counted(len(keys), "key column")] if keys else lines
+
+
+def _first(items: Sequence[str], most: int) -> list[str]:
+    if len(items) <= most + 1:
+        return list(items)
+    return [*items[:most], f"and {len(items) - most} more"]
+
+
+def _section(heading: str, items: Iterable[str]) -> list[str]:
+    lines = [line for item in items for line in wrapped(item, 2, 4)]
+    return ["", heading, *lines] if lines else []
