@@ -1,15 +1,26 @@
-"""Hold a model against the data: test the independences that it implies."""
+"""Hold a model against the data: test the independences that it implies.
+
+Given its causes, a column must be independent of all that it does not cause. That covers the
+candidates that were removed, tables past the hop limit, and the same column in other rows.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
+
+import networkx as nx
+import numpy as np
+from scipy import special
 
 from rrcd_sql.discovery.backends import fast_backend
 from rrcd_sql.discovery.settings import MOST_HOPS
 from rrcd_sql.discovery.structure import Structure
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.independence.fast import TestResult
+from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult
+from rrcd_sql.independence.regression import Chosen, residuals
+from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, Variable, paths_from
 from rrcd_sql.model.schema import Column
 
@@ -17,7 +28,9 @@ CHECKED_ROWS = 10_000
 FURTHER_HOPS = 2
 FURTHER_PATHS = 6  # for each table
 LEAST_STRENGTH = 0.02
-MOST_WARNINGS = 5
+LEAST_SHARED = 0.1
+ALIKE_ALPHA = 1e-5
+MOST_NAMED = 5
 
 
 def check_model(
@@ -26,37 +39,67 @@ def check_model(
     candidates: Sequence[Dependency],
     skipped: Collection[Column],
 ) -> list[str]:
-    """Given its causes, a column must be independent of all that comes before it in the order.
-
-    That is tested for the candidates that were removed, and for tables just past the hop limit.
-    """
     study = study.on(study.dataset.at_most(CHECKED_ROWS))
-    place = {column: at for at, column in enumerate(structure.order) if column not in skipped}
-    removed = (
-        link
-        for link in candidates
-        if link in structure.fates and structure.fates[link].outcome == "removed"
-    )
-    sides = [*(side for link in removed for side in (link, link.reverse())), *_further(study)]
-    implied = [
-        side
-        for side in sides
-        if side.effect in place and place.get(side.cause.column, len(place)) < place[side.effect]
-    ]
-    failures: dict[tuple[Column, Column], tuple[Dependency, TestResult]] = {}
-    for dependency in study.each("Checking the model", implied):
-        question = structure.question(study.dataset, dependency)
-        result = study.ask("check", question, backend=fast_backend)
-        matters = (result.strength or 0) >= max(study.settings.min_strength, LEAST_STRENGTH)
-        if matters and result.p_value < study.settings.alpha / len(implied) / 10:
-            ends = dependency.cause.column, dependency.effect
-            if ends not in failures or result.p_value < failures[ends][1].p_value:
-                failures[ends] = dependency, result
-    worst = sorted(failures.values(), key=lambda failure: (failure[1].p_value, failure[0]))
-    warnings = [_explanation(study, *failure) for failure in worst[:MOST_WARNINGS]]
-    if len(worst) > MOST_WARNINGS:
-        warnings.append(f"The model fails {len(worst) - MOST_WARNINGS} more such checks.")
+    columns = [column for column in structure.order if column not in skipped]
+    failures = _failures(study, structure, _implied(study, structure, candidates, columns))
+    warnings = [_explanation(study, *failure) for failure in failures[:MOST_NAMED]]
+    if len(failures) > MOST_NAMED:
+        warnings.append(f"The model fails {len(failures) - MOST_NAMED} more such checks.")
+    alike = [found for c in sorted(columns) if (found := _alike_rows(study, structure, c))]
+    if alike:
+        more = f"; and {len(alike) - MOST_NAMED} more" if len(alike) > MOST_NAMED else ""
+        warnings.append(
+            "Rows that share a neighbour are more alike than the model explains: "
+            f"{'; '.join(alike[:MOST_NAMED])}{more}. Something unrecorded about that neighbour "
+            "may be a cause, or the rows may influence each other."
+        )
     return warnings
+
+
+def _implied(
+    study: Study, structure: Structure, candidates: Sequence[Dependency], columns: Sequence[Column]
+) -> list[Dependency]:
+    place = {column: at for at, column in enumerate(columns)}
+    graph = nx.DiGraph(
+        [(d.cause.column, d.effect) for d in (*structure.dependencies, *structure.weak)]
+    )
+    graph.add_nodes_from(columns)
+    later = {column: nx.descendants(graph, column) for column in columns}
+    removed = [link for link in candidates if link in structure.fates]
+    removed = [link for link in removed if structure.fates[link].outcome == "removed"]
+    sides = [side for link in removed for side in (link, link.reverse())]
+    near = [d for d in sides if place.get(d.cause.column, len(place)) < place.get(d.effect, -1)]
+    further = (d for d in _further(study) if d.effect in place and d.cause.column in place)
+    return near + [d for d in further if d.cause.column not in later[d.effect]]
+
+
+def _failures(
+    study: Study, structure: Structure, implied: Sequence[Dependency]
+) -> list[tuple[Dependency, TestResult]]:
+    """The clearest failure for each pair of columns, clearest first."""
+
+    def fails(result: TestResult) -> bool:
+        matters = (result.strength or 0) >= max(study.settings.min_strength, LEAST_STRENGTH)
+        return matters and result.p_value < study.settings.alpha / len(implied) / 10
+
+    failures = []
+    for dependency in study.each("Checking the model", implied):
+        careful = structure.question(study.dataset, dependency)
+        # Allowing for shared neighbours can only raise the p-value, so it is rarely needed.
+        quick = dataclasses.replace(careful, groupings=())
+        results = (
+            study.ask("check", question, backend=fast_backend) for question in (quick, careful)
+        )
+        if fails(next(results)) and fails(result := next(results)):
+            failures.append((dependency, result))
+    clearest: dict[frozenset[Column], tuple[Dependency, TestResult]] = {}
+    for dependency, result in sorted(
+        failures, key=lambda failure: (failure[1].p_value, failure[0])
+    ):
+        clearest.setdefault(
+            frozenset((dependency.cause.column, dependency.effect)), (dependency, result)
+        )
+    return list(clearest.values())
 
 
 def _further(study: Study) -> Iterator[Dependency]:
@@ -91,3 +134,28 @@ def _explanation(study: Study, dependency: Dependency, result: TestResult) -> st
         f"{study.dataset.label(dependency.cause)} once its causes are known, but the data "
         f"disagrees (p = {result.p_value:.1g}). {advice}"
     )
+
+
+def _alike_rows(study: Study, structure: Structure, column: Column) -> str | None:
+    """The neighbour, if any, whose rows share most of what the column's causes leave unexplained."""
+    dataset = study.dataset
+    effect, groupings = dataset.features(Variable.own(column)), dataset.groupings(column.table)
+    parents = [dataset.features(parent) for parent in structure.parents(column)]
+    counted = [*dataset.neighbour_paths(column.table), *structure.counted.get(column, ())]
+    query = Query(effect, effect, parents, dataset.count_features(counted))
+    used = query.usable_rows()
+    rows = int(np.count_nonzero(used))
+    if not groupings or rows < 3 * FEWEST_ROWS:
+        return None
+    left = residuals([Chosen(effect, [0])], query.design(rows), used, groupings)
+    variance = float(np.square(left.values).sum()) / max(rows - left.rank, 1)
+    shares = {}
+    for path, grouping, leverage in zip(
+        dataset.shared_paths(column.table), groupings, left.leverages, strict=True
+    ):
+        share, z_score = grouping.summarise(left.values, used, leverage).likeness(variance)
+        if share >= LEAST_SHARED and special.ndtr(-z_score) < ALIKE_ALPHA:
+            shares[path] = share
+    if not shares:
+        return None
+    return f"{column} by {write_path(max(shares, key=shares.__getitem__), study.schema)}"

@@ -151,7 +151,12 @@ class Study:
         label = self.dataset.label
         names = label(question.cause), label(question.effect), tuple(map(label, question.given))
         answer = backend or self.backend
-        details = question.counts, sorted(question.expected.items()), answer is self.backend
+        details = (
+            question.counts,
+            len(question.groupings),
+            sorted(question.expected.items()),
+            answer is self.backend,
+        )
         key = repr((phase, self.dataset.planner.rows(question.effect.path.base), names, details))
         if key not in self.log:
             terms = (question.cause, question.effect, *question.given)

@@ -87,6 +87,16 @@ class GroupSums:
     fitted: Floats
     own_share: float
 
+    def likeness(self, variance: float) -> tuple[float, float]:
+        """The share of one residual's variance that groups have in common, and its z-score."""
+        free = np.maximum(1 - self.fitted, 0)
+        squares = np.square(self.sums[:, 0]) / self.mass / max(variance, 1e-12)
+        surplus, freedom = float(squares.sum() - free.sum()), max(float(free.sum()), 1.0)
+        # Wilson and Hilferty's cube root makes a chi-square nearly normal.
+        spread = 2 / (9 * freedom)
+        z_score = (max(1 + surplus / freedom, 0) ** (1 / 3) - 1 + spread) / spread**0.5
+        return surplus * self.own_share / max(float(free @ self.overlap), 1e-9), z_score
+
     def excess(self, cause: slice, effect: slice, cross: Floats, variances: Floats) -> Excess:
         """`cause` features are orthonormal, and `cross` holds their products with `effect`.
 

@@ -20,7 +20,7 @@ from rrcd_sql.model.triples import Triple
 from rrcd_sql.planner.fan_out import FanOut, fan_out
 from rrcd_sql.planner.lists import as_members, run_path, spread, transposed
 from rrcd_sql.planner.numbering import Numbering
-from rrcd_sql.planner.triple_table import triple_table_sql
+from rrcd_sql.planner.triple_table import each_first_once_sql, triple_rows_sql
 from rrcd_sql.planner.walks import count_walks_sql
 
 BYTES_PER_WALK = 160  # what a list aggregate needs while it runs
@@ -107,10 +107,10 @@ class Planner:
         items = self._items(table)
         some = len(items) < self.schema.table(table).rows
         inputs = {"base_rows": pa.table({"item": items})} if some else {}
-        sql = triple_table_sql(
+        rows = triple_rows_sql(
             triple, shields, self._numbering, start=next(iter(inputs), None), seed=self.seed
         )
-        found = self._numbering.engine.run(sql, **inputs)
+        found = self._numbering.engine.run(each_first_once_sql(rows, self.seed), **inputs)
         firsts = found["first_item"].to_numpy()
 
         def cells(name: str, column: Column) -> Multisets:
@@ -119,7 +119,7 @@ class Planner:
             return Multisets(reach.members, values[column.name])
 
         return TripleTable(
-            cells("middle_item", triple.middle), cells("last_items", triple.last.column)
+            cells("middle_drawn", triple.middle), cells("last_drawn", triple.last.column)
         )
 
     def subset(self, rows: Mapping[str, Integers]) -> Planner:

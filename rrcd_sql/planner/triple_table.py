@@ -6,6 +6,7 @@ For split-RBO both paths are the same, and the row is "one member against the re
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from rrcd_sql.model.paths import Path
@@ -15,35 +16,38 @@ from rrcd_sql.planner.numbering import Numbering, scrambled
 from rrcd_sql.planner.walks import walks_sql
 
 WALKS_PER_ITEM = 256
-MIDDLES_TRIED = 8
+WALKS_PER_ROW = 2048
 
 
-def triple_table_sql(
+def triple_rows_sql(
     triple: Triple,
     shields: Sequence[Path],
     numbering: Numbering,
     *,
     start: str | None = None,
     seed: int = 0,
-    each_first_once: bool = True,
 ) -> str:
-    """Select `first_item`, `middle_item` and `last_items`.
+    """Select `first_item`, `middle_item` and `last_items`, for every pair of the first two.
 
     `shields` lead from a first item to last items that a dependency links it with. Those are
     left out, so that every row is an unshielded triple.
     """
 
     def walks(path: Path, base_rows: str | None) -> str:
-        cap = cap_for(path, WALKS_PER_ITEM, seed)
-        return (
-            f"SELECT DISTINCT * FROM ({walks_sql(path, numbering, start=base_rows, cap=cap)}) AS w"
-        )
+        return walks_sql(path, numbering, start=base_rows, cap=cap_for(path, WALKS_PER_ITEM, seed))
 
-    def best(rows: str, count: int) -> str:
-        order = scrambled("CAST(first_item AS BIGINT) * 40503 + middle_item", seed)
-        place = f"row_number() OVER (PARTITION BY first_item ORDER BY {order}, middle_item)"
-        return f"{rows} QUALIFY {place} <= {count}" if each_first_once else rows
+    def most_walks(path: Path) -> int:
+        most = math.prod(numbering.most_children(step.key) for step in path.steps if step.to_many)
+        return min(max(most, 1), WALKS_PER_ITEM)
 
+    to_middle = triple.first.path.reverse()
+    pairs = (
+        f"SELECT base AS first_item, member AS middle_item FROM ({walks(to_middle, start)}) AS w"
+    )
+    # Only one middle item is needed in the end, so where both paths fan out a few are enough.
+    if (middles := WALKS_PER_ROW // most_walks(triple.last.path)) < most_walks(to_middle):
+        place = f"row_number() OVER (PARTITION BY first_item ORDER BY {_lot(seed)})"
+        pairs = f"SELECT * FROM ({pairs}) AS every QUALIFY {place} <= {middles}"
     conditions = (
         ["first_item <> onward.member"] if triple.first.column == triple.last.column else []
     )
@@ -52,20 +56,28 @@ def triple_table_sql(
         "WHERE shield.base = first_item AND shield.member = onward.member)"
         for path in shields
     ]
-    to_middle = walks(triple.first.path.reverse(), start)
-    onward = walks(triple.last.path, "middles")
     return f"""
-        WITH reached AS (
-            SELECT base AS first_item, member AS middle_item FROM ({to_middle}) AS to_middle
-        ),
-        pairs AS ({best("SELECT * FROM reached", MIDDLES_TRIED)}),
-        middles AS (SELECT DISTINCT middle_item AS item FROM pairs),
-        listed AS (
-            SELECT first_item, middle_item, list(onward.member) AS last_items
-            FROM pairs JOIN ({onward}) AS onward ON onward.base = middle_item
-            WHERE {" AND ".join(conditions) or "TRUE"}
-            GROUP BY first_item, middle_item
-        )
-        {best("SELECT * FROM listed", 1)}
-        ORDER BY first_item, middle_item
+        SELECT first_item, middle_item, list(onward.member) AS last_items
+        FROM ({pairs}) AS pairs
+        JOIN ({walks(triple.last.path, None)}) AS onward ON onward.base = middle_item
+        WHERE {" AND ".join(conditions) or "TRUE"}
+        GROUP BY first_item, middle_item
     """
+
+
+def each_first_once_sql(rows: str, seed: int) -> str:
+    """Keep one row for each first item, drawn by lot, so that no value is tested twice."""
+    return f"""
+        SELECT
+            first_item,
+            arg_min(middle_item, {_lot(seed)}) AS middle_drawn,
+            list_distinct(arg_min(last_items, {_lot(seed)})) AS last_drawn
+        FROM ({rows}) AS every_pair
+        GROUP BY first_item
+    """
+
+
+def _lot(seed: int) -> str:
+    """A seeded order without ties among the middle items of one first item."""
+    drawn = scrambled("(CAST(first_item AS BIGINT) * 40503 + middle_item)", seed)
+    return f"{drawn} * 4294967296 + middle_item"
