@@ -1,0 +1,200 @@
+"""`rrcd benchmark`: measure accuracy, calibration and speed on simulated databases."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rrcd_sql.errors import RrcdError
+
+if TYPE_CHECKING:
+    from rrcd_sql.benchmark.tables import Experiment
+
+app = typer.Typer(
+    help="Measure accuracy, calibration and speed on simulated databases.\n\n"
+    "Stop a run with Ctrl-C at any time; the same command continues it.\n\n"
+    "Example: rrcd benchmark accuracy --count 20",
+    no_args_is_help=True,
+)
+
+Models = Annotated[
+    Path | None, typer.Option(help="A JSON list of models. Without it, models are drawn at random.")
+]
+First = Annotated[int, typer.Option(min=0, help="How many models to pass over.")]
+Count = Annotated[int, typer.Option(min=1, max=10_000, help="How many models to use, at most.")]
+Sizes = Annotated[
+    list[int] | None, typer.Option(min=20, help="Rows in each entity table. May be repeated.")
+]
+Mechanisms = Annotated[
+    list[str] | None, typer.Option(help="As for rrcd simulate, or all. May be repeated.")
+]
+Test = Annotated[str, typer.Option(help="The test of independence: fast or sdcit.")]
+Seed = Annotated[int, typer.Option(min=0, help="Chooses the models and the data.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default, one a core.")]
+Minutes = Annotated[
+    float | None,
+    typer.Option(min=0, help="Start nothing after this long, and report what is done."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")]
+
+
+@app.command()
+def paper(
+    only: Annotated[
+        list[str] | None, typer.Option(help="adjacencies, tests or orientation. May be repeated.")
+    ] = None,
+    test: Test = "fast",
+    size: Sizes = None,
+    models: Models = None,
+    first: First = 0,
+    count: Count = 300,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    minutes: Minutes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the paper's experiments, at sizes 200 to 500 unless told otherwise.
+
+    Example: rrcd benchmark paper --only adjacencies --test sdcit --size 200 --minutes 60
+    """
+    from rrcd_sql.benchmark.cases import cases, choose_models
+    from rrcd_sql.benchmark.paper import paper
+
+    chosen = choose_models(models, first, count, seed)
+    databases = cases(chosen, size or [200, 300, 400, 500], ["paper"], seed)
+    _report(paper(databases, only or [], test), jobs, minutes, as_json)
+
+
+@app.command()
+def accuracy(
+    method: Annotated[
+        list[str] | None, typer.Option(help="ordered (the default), rrcd or rpcd. May be repeated.")
+    ] = None,
+    test: Test = "fast",
+    mechanism: Mechanisms = None,
+    size: Sizes = None,
+    models: Models = None,
+    first: First = 0,
+    count: Count = 300,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    minutes: Minutes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score whole runs against the truth; by default on the paper's mechanism at size 500.
+
+    Example: rrcd benchmark accuracy --method ordered --method rrcd --mechanism all --count 50
+    """
+    from rrcd_sql.benchmark.accuracy import accuracy
+    from rrcd_sql.benchmark.cases import cases, choose_models
+
+    chosen = choose_models(models, first, count, seed)
+    databases = cases(chosen, size or [500], mechanism or ["paper"], seed)
+    methods = list(dict.fromkeys(method or ["ordered"]))
+    _report(accuracy(databases, methods, test), jobs, minutes, as_json)
+
+
+@app.command()
+def calibration(
+    test: Test = "fast",
+    mechanism: Mechanisms = None,
+    size: Sizes = None,
+    queries: Annotated[int, typer.Option(min=1, help="Queries of each kind a database.")] = 10,
+    models: Models = None,
+    first: First = 0,
+    count: Count = 120,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    minutes: Minutes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Count a test's false alarms and its power; by default on paper, nonlinear and mixed data.
+
+    Example: rrcd benchmark calibration --mechanism grouped --size 1000
+    """
+    from rrcd_sql.benchmark.calibration import calibration
+    from rrcd_sql.benchmark.cases import cases, choose_models
+
+    chosen = choose_models(models, first, count, seed)
+    databases = cases(chosen, size or [500], mechanism or ["paper", "nonlinear", "mixed"], seed)
+    _report(calibration(databases, test, queries), jobs, minutes, as_json)
+
+
+@app.command()
+def speed(
+    only: Annotated[
+        list[str] | None,
+        typer.Option(help="small, company, huge, wide, test or help. May be repeated."),
+    ] = None,
+    scale: Annotated[
+        float, typer.Option(min=0, max=2, help="Multiply the large sizes, for a quick look.")
+    ] = 1.0,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw time against rows in this .svg or .png file.")
+    ] = None,
+    models: Models = None,
+    count: Count = 300,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Measure time and peak memory, from 500 rows a table to ten million.
+
+    Example: rrcd benchmark speed --only company --plot growth.svg
+    """
+    from rrcd_sql.benchmark.cases import choose_models
+    from rrcd_sql.benchmark.speed import draw_growth, speed
+    from rrcd_sql.files import check_writable
+
+    if plot:
+        check_writable(plot)
+        if plot.suffix.lower() not in (".svg", ".png"):
+            raise RrcdError(f"Cannot draw {plot}.", "End its name in .svg or .png.")
+        if only and "company" not in only:
+            raise RrcdError("The plot needs the company model.", "Add --only company.")
+    chosen = choose_models(models, 0, count, seed) if not only or "small" in only else []
+    results = _report(speed(chosen, only or [], scale, seed), 1, None, as_json)
+    if plot:
+        draw_growth(results, plot)
+
+
+def _report(
+    experiment: Experiment, jobs: int | None, minutes: float | None, as_json: bool
+) -> list[Any]:
+    import json
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from rrcd_sql.benchmark.running import run
+    from rrcd_sql.engines.resources import Resources
+
+    console = Console(stderr=True, highlight=False, soft_wrap=True)
+    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console)
+    bar.disable = not console.is_terminal
+
+    def show(done: int, total: int) -> None:
+        if not bar.task_ids:
+            bar.add_task("Measuring", total=total, completed=done)
+            if done:
+                console.print(f"Continuing a run that stopped after {done} of {total} jobs.")
+        elif bar.disable and 20 * done // total > 20 * (done - 1) // total:
+            console.print(f"{done} of {total} jobs done.")
+        bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        with bar:
+            workers = Resources.of(threads=jobs).threads
+            results = run(experiment.jobs, workers=workers, minutes=minutes, progress=show)
+    except KeyboardInterrupt:
+        console.print("Stopped. The same command continues the run.")
+        raise
+    if len(results) < len(experiment.jobs):
+        console.print(f"Time is up after {len(results)} jobs. The same command continues.")
+    tables = experiment.tabulate(results)
+    if as_json:
+        print(json.dumps([{"title": table.title, "rows": table.rows} for table in tables]))
+    else:
+        print("\n\n".join(map(str, tables)))
+    return results
