@@ -35,10 +35,9 @@ def sdcit(
 
     partners = _nearest_partners(distances)
     observed = _discrepancies(joint, given, effect, partners)
-    _bar(distances, partners)
-    second = _nearest_partners(distances)
-    _bar(distances, second)
-    altered = submatrix(effect, second)
+    rows = np.arange(size)
+    distances[rows, partners] = distances[partners, rows] = _BARRED
+    altered = submatrix(effect, _nearest_partners(distances))
 
     halves: list[tuple[float, float]] = []
     for total in ROUNDS:
@@ -62,11 +61,6 @@ def _distances(gram: Floats) -> Floats:
 def _nearest_partners(distances: Floats) -> Integers:
     # Taking out each column's least distance leaves the answer alone, and gives a head start.
     return np.asarray(linear_sum_assignment(distances - distances.min(axis=0))[1])
-
-
-def _bar(distances: Floats, partners: Integers) -> None:
-    rows = np.arange(len(partners))
-    distances[rows, partners] = distances[partners, rows] = _BARRED
 
 
 def _discrepancies(
