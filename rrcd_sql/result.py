@@ -4,11 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.record import Record
-from rrcd_sql.report import formats, stored
+from rrcd_sql.report import formats, frames, stored, words
+from rrcd_sql.report.comparison import Comparison, compare
+from rrcd_sql.report.escaping import visible
 from rrcd_sql.report.text import result_text
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+
+class _Paragraphs(str):
+    """A string that a notebook or the Python prompt shows as text, not as one quoted line."""
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
 class Result:
@@ -27,6 +41,31 @@ class Result:
         """The reverse of `to_dict`."""
         return cls(stored.read_record(document))
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before trusting the model."""
+        return self._record.warnings
+
+    def explain(self, a: str, b: str) -> str:
+        """Why two columns, each written as table.column, are linked or are not."""
+        from rrcd_sql.report.explanation import explanation
+
+        return _Paragraphs(explanation(self._record, a, b))
+
+    def compare(self, other: Result) -> Comparison:
+        """The dependencies added, lost and turned on the way from this result to the other."""
+        if not isinstance(other, Result):
+            raise RrcdError("A result can only be compared with another.", "Use Result.load(path).")
+        return compare(self._record, other._record)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each dependency, with its evidence."""
+        return frames.dependency_frame(self._record)
+
+    def to_networkx(self) -> nx.MultiDiGraph[str]:
+        """A node for each attribute. An undirected dependency is an edge each way."""
+        return frames.dependency_graph(self._record)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything in the result, as JSON values."""
         return self._record.model_dump(mode="json")
@@ -41,3 +80,15 @@ class Result:
 
     def __str__(self) -> str:
         return result_text(self._record)
+
+    def __repr__(self) -> str:
+        return f"<Result: {visible(words.headline(self._record))}>"
+
+    def __eq__(self, other: object) -> bool:
+        return self.to_dict() == other.to_dict() if isinstance(other, Result) else NotImplemented
+
+    def _repr_svg_(self) -> str:
+        from rrcd_sql.report.diagram import diagram
+        from rrcd_sql.report.drawing import model_svg
+
+        return model_svg(diagram(self._record))

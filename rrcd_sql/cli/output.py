@@ -31,8 +31,7 @@ class Outputs:
         self._files += [(path, formats.ending_of(path)) for path in exports]
         seen = set()
         for path, _ in self._files:
-            check_writable(path)
-            _spare_source(path, source)
+            check_target(path, source)
             if path.resolve() in seen:
                 raise RrcdError(f"{path} is named twice.", "Give each output its own file.")
             seen.add(path.resolve())
@@ -68,6 +67,12 @@ def show(text: str) -> None:
     except UnicodeEncodeError:
         text = text.translate(_PLAIN_SIGNS)
     print(text, flush=True)
+
+
+def check_target(target: Path, *sources: str) -> None:
+    check_writable(target)
+    for source in sources:
+        _spare_source(target, source)
 
 
 def _spare_source(target: Path, source: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.files import replacing
+from rrcd_sql.report import html_report
 
 if TYPE_CHECKING:
     from rrcd_sql.model.record import Record
@@ -38,8 +39,6 @@ def _content(record: Record, ending: str) -> str | bytes:
 
             return record_json(record) + "\n"
         case ".html":
-            from rrcd_sql.report.page import html_report
-
             return html_report(record)
         case ".csv":
             from rrcd_sql.report.frames import dependency_csv

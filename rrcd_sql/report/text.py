@@ -27,9 +27,9 @@ def result_text(record: Record, *, warnings: bool = True) -> str:
             lines += [f"  {words.count_statement(count)}", f"      {words.count_evidence(count)}"]
     if note := words.weak_note(record):
         lines += ["", *wrapped(note)]
-    lines += _section("Left out", _left_out(record))
-    lines += _section("How the source was read", _first(record.notes, MOST_NOTES))
-    lines += _section("Warnings", record.warnings if warnings else ())
+    lines += section("Left out", _left_out(record))
+    lines += section("How the source was read", _first(record.notes, MOST_NOTES))
+    lines += section("Warnings", record.warnings if warnings else ())
     if record.dependencies:
         *most, last = words.ASSUMPTIONS
         lines += ["", *wrapped(f"This assumes that {'; '.join(most)}; and {last}.")]
@@ -74,8 +74,8 @@ def _formulas(findings: Sequence[Finding]) -> list[str]:
 def _left_out(record: Record) -> list[str]:
     columns, keys = words.left_out(record)
     by_reason: dict[str, list[str]] = defaultdict(list)
-    for column, reason in columns:
-        by_reason[reason.partition(": ")[0]].append(str(column))
+    for column in columns:
+        by_reason[column.reason.partition(": ")[0]].append(str(column))
     lines = [f"{why}: {', '.join(_first(names, MOST_NAMES))}" for why, names in by_reason.items()]
     return [*lines, words.counted(len(keys), "key column")] if keys else lines
 
@@ -86,6 +86,6 @@ def _first(items: Sequence[str], most: int) -> list[str]:
     return [*items[:most], f"and {len(items) - most} more"]
 
 
-def _section(heading: str, items: Iterable[str]) -> list[str]:
+def section(heading: str, items: Iterable[str]) -> list[str]:
     lines = [line for item in items for line in wrapped(item, 2, 4)]
     return ["", heading, *lines] if lines else []

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterable
 from typing import Literal
 
 from rrcd_sql.model.names import written
-from rrcd_sql.model.record import ColumnName, CountEffect, Finding, Link, Record, Slope
+from rrcd_sql.model.record import CountEffect, ExcludedColumn, Finding, Link, Record, Slope
 
 Status = Literal["directed", "contested", "undirected", "exact"]
 
@@ -23,6 +24,12 @@ MEANINGS: dict[Status, str] = {
     "undirected": "One of the two causes the other, but the data cannot tell which. "
     "Background knowledge can settle it.",
     "exact": "These columns are computed from others. The data cannot tell which side came first.",
+}
+LEGEND: dict[Status, str] = {
+    "directed": "cause to effect",
+    "contested": "contested direction",
+    "undirected": "direction unknown",
+    "exact": "exact formula",
 }
 COUNTS_MEANING = "Links are taken as given, so no direction is claimed for these."
 NOTHING_FOUND = (
@@ -183,14 +190,20 @@ def weak_note(record: Record) -> str:
     return f"{more} fell below the minimum strength{limit}. Lower --min-strength to see more."
 
 
-def left_out(record: Record) -> tuple[list[tuple[ColumnName, str]], list[ColumnName]]:
+def left_out(record: Record) -> tuple[list[ExcludedColumn], list[ExcludedColumn]]:
     """The columns that are no attributes, with reasons, and apart from them the mere keys."""
     keys = {(table.name, column) for table in record.tables for column in table.key}
     keys |= {(key.table, column) for key in record.foreign_keys for column in key.columns}
     return (
-        [(left, left.reason) for left in record.excluded if (left.table, left.column) not in keys],
+        [left for left in record.excluded if (left.table, left.column) not in keys],
         [left for left in record.excluded if (left.table, left.column) in keys],
     )
+
+
+def setting(value: object) -> str:
+    if value is None or value == {}:
+        return "none"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def counted(count: int, one: str, many: str = "") -> str:

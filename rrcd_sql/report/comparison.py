@@ -1,0 +1,104 @@
+"""What changed between two results."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from rrcd_sql.model.record import Finding, Link, Record
+from rrcd_sql.report import words
+from rrcd_sql.report.escaping import lines_text
+from rrcd_sql.report.text import section, wrapped
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Each dependency is a dict, as in the JSON. `turned` holds a `before` and an `after`.
+
+    A dependency has turned if its arrow was reversed, gained or lost.
+    """
+
+    added: list[dict[str, Any]]
+    lost: list[dict[str, Any]]
+    turned: list[dict[str, Any]]
+    unchanged: list[dict[str, Any]]
+    _text: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("added", "lost", "turned", "unchanged")}
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def compare(before: Record, after: Record) -> Comparison:
+    # A result from another program may name a path's tables but not its keys.
+    by_key = all(d.steps or len(d.path) < 2 for d in (*before.dependencies, *after.dependencies))
+    old, new = (_by_identity(record, by_key) for record in (before, after))
+    added = [found for key, found in new.items() if key not in old]
+    lost = [found for key, found in old.items() if key not in new]
+    both = [(found, new[key]) for key, found in old.items() if key in new]
+    turned = [(was, now) for was, now in both if _arrow(was) != _arrow(now)]
+    unchanged = [now for was, now in both if _arrow(was) == _arrow(now)]
+
+    lines = [
+        f"{len(added)} added, {len(lost)} lost, {len(turned)} turned, {len(unchanged)} unchanged"
+    ]
+    for heading, findings, other, tense in (
+        ("Added", added, before, "before"),
+        ("Lost", lost, after, "now"),
+    ):
+        reasons = {_identity(v, by_key): v.reason for v in other.candidates}
+        lines += ["", heading] if findings else []
+        for found in words.in_reading_order(findings):
+            lines += [f"  {words.statement(found)}", *wrapped(words.brief_evidence(found), 6)]
+            if other.candidates:
+                reason = reasons.get(_identity(found, by_key), "It was not a candidate.")
+                lines += wrapped(f"{tense}: {reason}", 6, 2)
+    lines += ["", "Turned"] if turned else []
+    for was, now in turned:
+        how = "reversed" if was.directed == now.directed else "gained" if now.directed else "lost"
+        lines += [f"  {words.statement(now)}", f"      arrow {how}; before: {words.statement(was)}"]
+    lines += section("The runs differ in", _differences(before, after))
+    return Comparison(
+        [*map(_as_dict, added)],
+        [*map(_as_dict, lost)],
+        [{"before": _as_dict(was), "after": _as_dict(now)} for was, now in turned],
+        [*map(_as_dict, unchanged)],
+        lines_text(lines),
+    )
+
+
+def _by_identity(record: Record, by_key: bool) -> dict[Hashable, Finding]:
+    """Links that look alike, for want of their keys, are told apart by a number."""
+    found: dict[Hashable, Finding] = {}
+    for dependency in record.dependencies:
+        identity = _identity(dependency, by_key)
+        found[next(k for n in count() if (k := (identity, n)) not in found)] = dependency
+    return found
+
+
+def _identity(link: Link, by_key: bool) -> Hashable:
+    """The same from whichever end the link is written."""
+    steps = [(s.table, s.columns, s.parent, s.forward) for s in link.steps] if by_key else []
+    back = [(*key, not forward) for *key, forward in reversed(steps)]
+    return frozenset(
+        {(str(link.effect), link.path, *steps), (str(link.cause), link.path[::-1], *back)}
+    )
+
+
+def _arrow(found: Finding) -> str | None:
+    return str(found.effect) if found.directed else None
+
+
+def _differences(before: Record, after: Record) -> Iterator[str]:
+    old, new = ({"source": r.source, "version": r.version, **r.settings} for r in (before, after))
+    for name in old:
+        if name in new and old[name] != new[name] and "" not in (old[name], new[name]):
+            yield f"{name}: {words.setting(old[name])}, then {words.setting(new[name])}"
+
+
+def _as_dict(found: Finding) -> dict[str, Any]:
+    return found.model_dump(mode="json")

@@ -1,0 +1,95 @@
+"""What a picture of the model holds, whichever language draws it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from rrcd_sql.model.record import ColumnName, Finding, Record
+from rrcd_sql.report import words
+
+
+@dataclass(frozen=True)
+class Box:
+    """A table. Ids are made up, so that a user's names appear in labels only."""
+
+    id: str
+    table: str
+    nodes: dict[str, str]  # id to column, for the columns that an arrow touches
+    others: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Arrow:
+    id: str
+    tail: str
+    head: str
+    finding: Finding
+
+    @property
+    def label(self) -> str:
+        return words.through(self.finding).removeprefix("through ")
+
+    @property
+    def mark(self) -> str:
+        """A word for what colour alone would not tell in print."""
+        return {"contested": "contested", "exact": "formula"}.get(words.status(self.finding), "")
+
+    @property
+    def width(self) -> float:
+        if self.finding.exact or self.finding.strength is None:
+            return 1.2
+        return round(0.6 + 4 * math.sqrt(min(max(self.finding.strength, 0), 1)), 1)
+
+
+@dataclass(frozen=True)
+class Diagram:
+    boxes: tuple[Box, ...]
+    arrows: tuple[Arrow, ...]
+    joins: tuple[tuple[Box, Box], ...]
+
+
+def numbered(record: Record) -> dict[str, Finding]:
+    return {f"d{place}": found for place, found in enumerate(record.dependencies, 1)}
+
+
+def diagram(record: Record, around: str | None = None) -> Diagram:
+    """The whole model, or just the dependencies with an end in the table `around`."""
+    shown = {
+        name: found
+        for name, found in numbered(record).items()
+        if around in (None, found.cause.table, found.effect.table)
+    }
+    ends = sorted({_place(end) for found in shown.values() for end in (found.cause, found.effect)})
+    ids = {end: f"c{place}" for place, end in enumerate(ends, 1)}
+    attributes = {table.name: table.attributes for table in record.tables}
+    # A table without attributes is worth its room only if a path runs through it.
+    tables = {table for found in shown.values() for table in found.path} | {t for t, _ in ends}
+    if around is None:
+        tables |= {table for table, columns in attributes.items() if columns}
+    boxes = {
+        table: Box(
+            f"t{place}",
+            table,
+            {ids[end]: end[1] for end in ends if end[0] == table},
+            tuple(
+                column
+                for column in attributes.get(table, ())
+                if (table, column) not in ids and around in (None, table)
+            ),
+        )
+        for place, table in enumerate(sorted(tables), 1)
+    }
+    joined = sorted({(key.table, key.parent) for key in record.foreign_keys})
+    return Diagram(
+        tuple(boxes.values()),
+        tuple(
+            Arrow(name, ids[_place(found.cause)], ids[_place(found.effect)], found)
+            for name, found in shown.items()
+        ),
+        tuple((boxes[a], boxes[b]) for a, b in joined if a != b and {a, b} <= tables),
+    )
+
+
+def _place(column: ColumnName) -> tuple[str, str]:
+    return column.table, column.column

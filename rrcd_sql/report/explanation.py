@@ -1,0 +1,174 @@
+"""Say why two columns are linked, or why they are not."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+
+import networkx as nx
+
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.model.notation import read_variable
+from rrcd_sql.model.record import ColumnName, Link, LoggedTest, Record, VoteRecord
+from rrcd_sql.model.schema import Exclusion, ForeignKey, Schema, Table
+from rrcd_sql.report import words
+from rrcd_sql.report.escaping import lines_text
+from rrcd_sql.report.text import section, wrapped
+
+MOST_TESTS = 15
+
+_PHASES = {
+    "adjacency": "looking for a separating set",
+    "orientation": "finding the direction",
+    "confirmation": "confirming the link",
+    "evidence": "measuring the link",
+    "check": "checking the finished model",
+}
+
+
+def explanation(record: Record, first: str, second: str) -> str:
+    a, b = read_pair(_schema(record), first, second)
+    pair = {str(a), str(b)}
+    findings = [found for found in record.dependencies if _ends(found) == pair]
+    verdicts = [verdict for verdict in record.candidates if _ends(verdict) == pair]
+    lines = [] if findings else [f"The model has no direct link between {a} and {b}."]
+    for found in findings:
+        lines += ["", words.statement(found), *wrapped(words.sentence(found), 2)]
+        for label, fact in words.evidence(found):
+            lines += wrapped(f"{label + ':':17}{fact}", 4, 17)
+    if not findings:
+        reasons = [] if verdicts else _never_tried(record, a, b)
+        lines += [line for text in (*reasons, *_indirect(record, a, b)) for line in wrapped(text)]
+    if verdicts:
+        lines += ["", "Paths tried"]
+    for verdict in verdicts:
+        lines += [f"  {words.variable(verdict)} and {verdict.effect}: {verdict.outcome}"]
+        lines += wrapped(verdict.reason, 6)
+        if verdict.separating_set:
+            lines += wrapped(f"Separating set: {', '.join(verdict.separating_set)}", 6, 4)
+    lines += section("Votes on direction", (_vote(v) for v in record.votes if _bears_on(v, pair)))
+    lines += _tests([test for test in record.tests if set(map(str, test.columns)) == pair])
+    return lines_text(lines)
+
+
+def read_pair(schema: Schema, first: str, second: str) -> tuple[ColumnName, ColumnName]:
+    """Any two columns, even those that were left out. A variable stands for its column."""
+    columns = {table.name: {*table.columns} for table in schema.tables}
+    for left in schema.excluded:
+        columns.setdefault(left.table, set()).add(left.column)
+    tables = tuple(Table(name, columns=tuple(names)) for name, names in columns.items())
+    whole = Schema(tables, schema.foreign_keys)
+    a, b = (ColumnName.of(read_variable(text, whole).column) for text in (first, second))
+    if a == b:
+        raise RrcdError(f"Both names are {a}.", "Give two different columns.")
+    return a, b
+
+
+def _schema(record: Record) -> Schema:
+    """Enough of the schema to read names by."""
+    columns: dict[str, set[str]] = defaultdict(set)
+    for table in record.tables:
+        columns[table.name] |= {*table.key, *table.attributes}
+    for found in record.dependencies:
+        for end in (found.cause, found.effect):
+            columns[end.table].add(end.column)
+    return Schema(
+        tuple(Table(name, columns=tuple(names)) for name, names in columns.items()),
+        tuple(
+            ForeignKey(key.table, key.columns, key.parent, key.parent_columns, key.unique)
+            for key in record.foreign_keys
+        ),
+        tuple(Exclusion(left.table, left.column, left.reason) for left in record.excluded),
+    )
+
+
+def _ends(link: Link) -> set[str]:
+    return {str(link.cause), str(link.effect)}
+
+
+def _never_tried(record: Record, a: ColumnName, b: ColumnName) -> list[str]:
+    pair = str(a), str(b)
+    if left := [column for column in record.excluded if str(column) in pair]:
+        return [
+            f"{column} was left out, so it was never tested: {column.reason}." for column in left
+        ]
+    if not record.tables:
+        return ["This result does not record what was tried."]
+    attributes = {(table.name, name) for table in record.tables for name in table.attributes}
+    if keys := [column for column in (a, b) if (column.table, column.column) not in attributes]:
+        return [f"{column} is not an attribute, so it was never tested." for column in keys]
+    joins: nx.Graph[str] = nx.Graph((key.table, key.parent) for key in record.foreign_keys)
+    joins.add_nodes_from((a.table, b.table))
+    if not nx.has_path(joins, a.table, b.table):
+        return [
+            f"They were never tested: no chain of foreign keys joins {a.table} and {b.table}. "
+            "If one should, declare its keys in rrcd.toml."
+        ]
+    route = nx.shortest_path(joins, a.table, b.table)
+    hops, limit = len(route) - 1, record.settings.get("max_hops")
+    if isinstance(limit, int) and hops > limit:
+        return [
+            f"They are out of reach: the shortest path, [{', '.join(route)}], takes "
+            f"{words.counted(hops, 'hop')}, and this run allowed {limit}. Try --max-hops {hops}."
+        ]
+    if "adjacencies" in record.settings:
+        return ["They were never tested: they are not among the adjacencies that were given."]
+    return ["They are within reach, but no path between them was a candidate; see the warnings."]
+
+
+def _indirect(record: Record, a: ColumnName, b: ColumnName) -> list[str]:
+    """How the model ties the two together all the same."""
+    arrows: nx.DiGraph[str] = nx.DiGraph()
+    arrows.add_nodes_from((str(a), str(b)))
+    links = arrows.to_undirected()
+    for found in record.dependencies:
+        links.add_edge(str(found.cause), str(found.effect))
+        if words.status(found) == "directed":
+            arrows.add_edge(str(found.cause), str(found.effect))
+    for start, end in ((str(a), str(b)), (str(b), str(a))):
+        if nx.has_path(arrows, start, end):
+            chain = " → ".join(nx.shortest_path(arrows, start, end))
+            return [f"A chain of arrows leads from one to the other: {chain}."]
+    if shared := sorted(nx.ancestors(arrows, str(a)) & nx.ancestors(arrows, str(b))):
+        return [f"Chains of arrows lead to both from {', '.join(shared)}."]
+    if nx.has_path(links, str(a), str(b)):
+        route = nx.shortest_path(links, str(a), str(b))
+        chain = "".join(
+            f" {'→' if arrows.has_edge(x, y) else '←' if arrows.has_edge(y, x) else '—'} {y}"
+            for x, y in pairwise(route)
+        )
+        return [f"The shortest connection in the model is {a}{chain}."]
+    return []
+
+
+def _bears_on(vote: VoteRecord, pair: set[str]) -> bool:
+    return pair in ({str(end), str(vote.middle)} for end in (vote.first, vote.last))
+
+
+def _vote(vote: VoteRecord) -> str:
+    if vote.first == vote.last:
+        claim = f"{vote.first} → {vote.middle}"
+        against = "for the reverse"
+    else:
+        claim = f"{vote.first} → {vote.middle} ← {vote.last}"
+        against = "against"
+    counts = f"{vote.collider} for {claim}, {vote.non_collider} {against}"
+    used = "; the model follows this vote" if vote.accepted else ""
+    return f"{counts} ({', '.join(vote.kinds)}{used})"
+
+
+def _tests(tests: Iterable[LoggedTest]) -> list[str]:
+    """The largest p-values come first, since those are the ones that remove a link."""
+    ranked = sorted(tests, key=lambda test: -test.p_value)
+    lines = ["", "Tests of independence (a small p says that they are related)"] if ranked else []
+    for test in ranked[:MOST_TESTS]:
+        given = f", given {', '.join(test.given)}" if test.given else ""
+        how = f"{_PHASES.get(test.phase, test.phase)}{', aggregated' if test.aggregated else ''}"
+        lines += wrapped(f"{test.cause} and {test.effect}{given}", 2, 2)
+        lines += [f"      {words.p_text(test.p_value)}; {words.counted(test.rows, 'row')}; {how}"]
+    if len(ranked) > MOST_TESTS:
+        lines += [
+            f"  and {len(ranked) - MOST_TESTS} more with a smaller p, under 'tests' in the JSON"
+        ]
+    return lines

@@ -1,0 +1,82 @@
+"""The dependencies as a table or as a graph, for further work."""
+
+from __future__ import annotations
+
+import csv
+import io
+from typing import TYPE_CHECKING, Any
+
+from rrcd_sql.model.record import ColumnName, Finding, Record
+from rrcd_sql.report import words
+from rrcd_sql.report.escaping import inert
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+COLUMNS = {
+    "cause": "str",
+    "effect": "str",
+    "variable": "str",
+    "directed": "bool",
+    "p_value": "float64",
+    "strength": "float64",
+    "sign": "str",
+    "aggregate": "str",
+    "slope": "float64",
+    "slope_low": "float64",
+    "slope_high": "float64",
+    "rows": "int64",
+    "groups": "float64",
+    "oriented_by": "str",
+    "rbo": "str",
+    "contested": "str",
+    "exact": "str",
+    "required": "bool",
+    "stability": "float64",
+    "arrow_stability": "float64",
+}
+
+
+def dependency_frame(record: Record) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(map(_row, record.dependencies), columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def dependency_csv(record: Record) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    writer.writerows(map(inert, _row(found).values()) for found in record.dependencies)
+    return text.getvalue()
+
+
+def dependency_graph(record: Record) -> nx.MultiDiGraph[str]:
+    """An undirected dependency is an edge each way, so that no algorithm takes it for an arrow."""
+    import networkx as nx
+
+    graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+    columns = [ColumnName(table=t.name, column=c) for t in record.tables for c in t.attributes]
+    columns += [end for found in record.dependencies for end in (found.cause, found.effect)]
+    for column in columns:
+        graph.add_node(str(column), table=column.table, column=column.column)
+    for found in record.dependencies:
+        # GraphML and its like cannot hold None.
+        evidence = {name: value for name, value in _row(found).items() if value is not None}
+        graph.add_edge(str(found.cause), str(found.effect), **evidence)
+        if not found.directed:
+            graph.add_edge(str(found.effect), str(found.cause), **evidence)
+    return graph
+
+
+def _row(found: Finding) -> dict[str, Any]:
+    flat = dict(found) | {
+        "cause": str(found.cause),
+        "effect": str(found.effect),
+        "variable": words.variable(found),
+        "slope": found.slope and found.slope.estimate,
+        "slope_low": found.slope and found.slope.low,
+        "slope_high": found.slope and found.slope.high,
+    }
+    return {name: flat[name] for name in COLUMNS}

@@ -1,0 +1,63 @@
+"""The report: one HTML file with its pictures, style and script inside."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from importlib import resources
+
+import jinja2
+from markupsafe import Markup
+
+from rrcd_sql.model.record import Finding, Record
+from rrcd_sql.report import words
+from rrcd_sql.report.diagram import diagram, numbered
+from rrcd_sql.report.dot import COLOURS
+from rrcd_sql.report.drawing import model_svg
+from rrcd_sql.report.plots import plot_svg
+
+
+def page(record: Record) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rrcd_sql.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["status"] = words.status
+    findings = numbered(record)
+    ids = {id(found): name for name, found in findings.items()}
+    tables = sorted({end.table for d in record.dependencies for end in (d.cause, d.effect)})
+    script = _asset("report.js")
+    return environment.get_template("report.html").render(
+        record=record,
+        words=words,
+        findings=[(ids[id(d)], d) for d in words.in_reading_order(findings.values())],
+        tables=tables,
+        views=_views(record, tables),
+        plot_address=_plot_address,
+        colours=COLOURS,
+        style=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _views(record: Record, tables: list[str]) -> dict[str, Markup]:
+    """Each table has a layout of its own: hiding parts of a large one would leave it as large."""
+    views = {"": Markup(model_svg(diagram(record)))}
+    if len(tables) > 1:
+        views |= {str(at): Markup(model_svg(diagram(record, t))) for at, t in enumerate(tables)}
+    return views
+
+
+def _plot_address(found: Finding) -> str:
+    if found.plot is None or not found.plot.points:
+        return ""
+    svg = plot_svg(found.plot, COLOURS[words.status(found)])
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+
+def _asset(name: str) -> Markup:
+    return Markup((resources.files("rrcd_sql.report") / "templates" / name).read_text("utf-8"))

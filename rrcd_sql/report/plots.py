@@ -1,0 +1,74 @@
+"""Plot an effect against its aggregated cause, with its other causes taken out."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import threading
+import warnings
+
+import matplotlib
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from rrcd_sql.model.record import Plot
+from rrcd_sql.report.escaping import shortened, visible
+
+_STYLE = {
+    "axes.edgecolor": "#8a93a0",
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.family": "sans-serif",
+    "font.size": 9,
+    "grid.color": "#e8ebef",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rrcd",  # the same ids in every run
+    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+    "text.usetex": False,
+}
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib's style is global
+
+
+def plot_svg(plot: Plot, colour: str) -> bytes:
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser draws the letters, and has more fonts than matplotlib measures with.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        svg = io.BytesIO()
+        _figure(plot, colour).savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        return svg.getvalue()
+
+
+def _figure(plot: Plot, colour: str) -> Figure:
+    causes = [point.cause for point in plot.points]
+    effects = [point.effect for point in plot.points]
+    margins = [abs(point.high - point.low) / 2 for point in plot.points]
+    by_level = any(isinstance(cause, str) for cause in causes)
+    height = max(1.1 + 0.2 * len(causes), 2) if by_level else 2.9
+    figure = Figure(figsize=(4.4, height), layout="constrained")
+    axes = figure.add_subplot()
+    style = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 1}
+    if by_level:
+        # Levels go down the side, where their names have room.
+        places = range(0, -len(causes), -1)
+        axes.errorbar(effects, places, xerr=margins, **style)
+        axes.set_yticks(places, [shortened(visible(str(cause)), 22) for cause in causes])
+        axes.set_ylim(0.5 - len(causes), 0.5)
+        axes.set_title(_label(plot.cause_label), loc="left", fontsize=9)
+        _number_axis(axes.xaxis, plot.effect_label)
+    else:
+        axes.errorbar(causes, effects, yerr=margins, **style)
+        _number_axis(axes.xaxis, plot.cause_label)
+        _number_axis(axes.yaxis, plot.effect_label)
+    return figure
+
+
+def _number_axis(axis: Axis, label: str) -> None:
+    axis.set_label_text(_label(label))
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0:,.10g}"))
+
+
+def _label(text: str) -> str:
+    return textwrap.fill(shortened(visible(text), 100), 38)

@@ -1,0 +1,114 @@
+"use strict";
+// Without this script the page still shows everything, one dependency after another.
+const one = (selector) => document.querySelector(selector);
+const all = (selector) => [...document.querySelectorAll(selector)];
+
+const SMALLEST_FIRST_SCALE = 0.62; // below it, names cannot be read, so the picture scrolls
+const LARGEST_FIT = 1.5;
+const ZOOM_STEP = 1.3;
+
+const picture = one("#picture");
+const links = all(".group a");
+const shownLinks = () => links.filter((link) => !link.parentElement.hidden);
+const shownSvg = () => one(".view:not([hidden]) svg");
+let chosen = null;
+let scale = 1;
+
+function choose(id) {
+  chosen = id;
+  for (const article of all("article")) article.hidden = article.id !== id;
+  for (const part of all("[data-id]")) part.classList.toggle("chosen", part.dataset.id === id);
+  for (const link of links) link.setAttribute("aria-current", link.dataset.id === id);
+  one("#details")?.scrollTo(0, 0);
+}
+
+function open(id) {
+  choose(id);
+  const article = document.getElementById(id);
+  const beside = getComputedStyle(one("#details")).position === "sticky";
+  article.focus({ preventScroll: true });
+  if (!beside) article.scrollIntoView();
+  location.replace(`#show-${id}`);
+}
+
+function chooseFromAddress() {
+  const link = links.find((link) => location.hash === `#show-${link.dataset.id}`);
+  if (link) choose(link.dataset.id);
+}
+
+function backToList() {
+  links.find((link) => link.dataset.id === chosen)?.focus();
+}
+
+function filter() {
+  const table = one("#table").value;
+  const least = one("#strength").valueAsNumber;
+  for (const link of links) {
+    const { id, tables, strength } = link.dataset;
+    const passes = strength >= least / 100 && (!table || tables.split(" ").includes(table));
+    link.parentElement.hidden = !passes;
+    for (const arrow of all(`.view [data-id="${id}"]`)) arrow.classList.toggle("filtered", !passes);
+  }
+  for (const group of all(".group")) group.hidden = !group.querySelector("li:not([hidden])");
+  for (const view of all(".view")) view.hidden = view.dataset.table !== table;
+  const ids = shownLinks().map((link) => link.dataset.id);
+  one("#least").textContent = `${least}%`;
+  one("#shown").textContent = `${ids.length} of ${links.length} shown`;
+  one("#nothing").hidden = ids.length > 0 || links.length === 0;
+  if (!ids.includes(chosen)) choose(ids[0]);
+}
+
+function fittingScale() {
+  const { width, height } = shownSvg().viewBox.baseVal;
+  const room = parseFloat(getComputedStyle(picture).maxHeight);
+  return Math.min((picture.offsetWidth - 4) / width, (room - 4) / height, LARGEST_FIT);
+}
+
+function zoom(wanted) {
+  const svg = shownSvg();
+  const middleX = (picture.scrollLeft + picture.clientWidth / 2) / picture.scrollWidth;
+  const middleY = (picture.scrollTop + picture.clientHeight / 2) / picture.scrollHeight;
+  scale = Math.min(Math.max(wanted, Math.min(fittingScale(), 0.5)), 4);
+  svg.style.width = `${svg.viewBox.baseVal.width * scale}px`;
+  svg.style.height = `${svg.viewBox.baseVal.height * scale}px`;
+  picture.scrollLeft = middleX * picture.scrollWidth - picture.clientWidth / 2;
+  picture.scrollTop = middleY * picture.scrollHeight - picture.clientHeight / 2;
+}
+
+function zoomToRead() {
+  zoom(Math.max(fittingScale(), SMALLEST_FIRST_SCALE));
+}
+
+function moveInList(event) {
+  const options = shownLinks();
+  const at = options.indexOf(document.activeElement);
+  const to = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: options.length - 1 }[event.key];
+  if (!options[to]) return;
+  event.preventDefault();
+  options[to].focus();
+  choose(options[to].dataset.id);
+}
+
+for (const part of all("[data-id]")) {
+  part.addEventListener("click", (event) => {
+    event.preventDefault();
+    open(part.dataset.id);
+  });
+}
+for (const button of all(".back")) button.addEventListener("click", backToList);
+one("#details")?.addEventListener("keydown", (event) => event.key === "Escape" && backToList());
+one(".list").addEventListener("keydown", moveInList);
+one("#strength").addEventListener("input", filter);
+one("#table").addEventListener("change", () => {
+  filter();
+  zoomToRead();
+});
+one("#smaller").addEventListener("click", () => zoom(scale / ZOOM_STEP));
+one("#larger").addEventListener("click", () => zoom(scale * ZOOM_STEP));
+one("#fit").addEventListener("click", () => zoom(fittingScale()));
+addEventListener("hashchange", chooseFromAddress);
+
+for (const control of all("#controls, .back")) control.hidden = false;
+filter();
+zoomToRead();
+chooseFromAddress();
