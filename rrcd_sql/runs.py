@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from importlib.metadata import version
@@ -18,6 +18,7 @@ from sqlalchemy import URL, make_url
 from rrcd_sql.catalog import Attempt, Catalog, Inputs, Run, State
 from rrcd_sql.catalog.inputs import digest
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.model.knowledge import Knowledge
 from rrcd_sql.model.record import Record
 
 if TYPE_CHECKING:
@@ -76,18 +77,32 @@ def continuing(target: Run | Attempt) -> Iterator[None]:
         _continued.reset(token)
 
 
-def open_catalog(where: bool | str | Path = True, apart_from: list[str] | None = None) -> Catalog:
+def open_catalog(where: bool | str | Path = True, apart_from: Sequence[str] = ()) -> Catalog:
     """True means RRCD_CATALOG, or else the user's own. `apart_from` labels the sources in use."""
     if where is True:
         default = platformdirs.user_data_path("rrcd-sql", appauthor=False) / "catalog.sqlite"
         where = os.environ.get("RRCD_CATALOG") or default
     url, name = _locate(str(where))
-    if any(_is_same_database(url, label) for label in apart_from or ()):
+    if any(_is_same_database(url, label) for label in apart_from):
         raise RrcdError(
             f"The catalog {name} is the database being analysed, which is only ever read.",
             "Point RRCD_CATALOG at another.",
         )
     return Catalog(url, name)
+
+
+def arguments_to_resume(run: Run, source: str) -> dict[str, Any]:
+    """What `discover` was called with, for a run that can be resumed."""
+    from rrcd_sql.sources.config import config_for
+
+    if run.state != State.INTERRUPTED:
+        raise RrcdError(f"Run {run.id} is not interrupted: its state is {run.state}.")
+    if run.has_custom_test:
+        raise RrcdError(f"Run {run.id} used a custom test.", "Start it afresh from Python.")
+    knowledge = dict(run.settings["knowledge"])
+    if config_for(source, run.config).knowledge.tiers:  # they may be given in one place only
+        knowledge.pop("tiers", None)
+    return run.settings | {"knowledge": Knowledge(**knowledge)}
 
 
 def full_label(label: str) -> str:

@@ -47,7 +47,7 @@ class Attempt:
     def __init__(self, catalog: Catalog, run_id: int, claim: str) -> None:
         self.catalog = catalog
         self.run_id = run_id
-        self._claim = claim
+        self.claim = claim
         self._earlier: dict[str, bytes | None] = {}  # a large one stays in the catalog until needed
         self._written: set[str] = set()
         self._waiting: deque[tuple[str, bytes]] = deque()
@@ -147,7 +147,7 @@ class Attempt:
             yield session, self._own_run(session)
 
     def _own_run(self, session: Session) -> Run | None:
-        return session.scalar(select(Run).where(Run.id == self.run_id, Run.claim == self._claim))
+        return session.scalar(select(Run).where(Run.id == self.run_id, Run.claim == self.claim))
 
     def _keep_writing(self) -> None:
         warned, shown, last_write = False, self._progress, time.monotonic()

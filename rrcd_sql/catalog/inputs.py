@@ -39,7 +39,7 @@ class Inputs:
     def changes_since(self, run: Run) -> list[str]:
         """Each reason why the run's work cannot be reused, as a clause."""
         changes = setting_changes(run.settings, self.settings)
-        if str(run.settings.get("test")).startswith("custom"):
+        if run.has_custom_test:
             changes.append("it used a custom test, which may have changed")
         if run.version != self.version:
             changes.append(f"rrcd-sql was {run.version} and is now {self.version}")

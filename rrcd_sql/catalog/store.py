@@ -9,21 +9,21 @@ queued ──▶ running ──▶ done, failed or cancelled
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Self
+from typing import Any, Self
 
-from pydantic import ValidationError
 from sqlalchemy import URL, ColumnElement, delete, func, select
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from rrcd_sql.catalog.connections import engine_for, transaction
 from rrcd_sql.catalog.holders import is_abandoned
+from rrcd_sql.catalog.summary import RunSummary
 from rrcd_sql.catalog.tables import Checkpoint, Run, State, StoredDependency, StoredResult, now
 from rrcd_sql.catalog.upgrade import upgrade
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.record import Record
 
 MOST_CRASHES = 3
 LARGEST_ID = 2**31 - 1
@@ -33,8 +33,12 @@ class CatalogError(RrcdError):
     """The catalog's database cannot be reached, read or written."""
 
 
-class NoSuchRunError(RrcdError):
-    pass
+class NotFoundError(RrcdError):
+    """What was asked for does not exist."""
+
+
+class StateError(RrcdError):
+    """The run is not in a state that allows this."""
 
 
 class Catalog:
@@ -80,34 +84,29 @@ class Catalog:
     def run(self, run_id: int, *conditions: ColumnElement[bool]) -> Run:
         if 0 < run_id <= LARGEST_ID and (found := self.runs(Run.id == run_id, *conditions)):
             return found[0]
-        raise NoSuchRunError(f"There is no run {run_id}.", "`rrcd runs` lists them.")
+        raise NotFoundError(f"There is no run {run_id}.", "List the runs to see their numbers.")
 
-    def dependency_counts(self, runs: Sequence[Run]) -> dict[int, int]:
-        """How many dependencies each finished run found."""
-        done = {run.id: 0 for run in runs if run.state == State.DONE}
+    def summaries(self, runs: Sequence[Run]) -> list[RunSummary]:
+        done = [run.id for run in runs if run.state == State.DONE]
         run_id = StoredDependency.run_id
-        query = select(run_id, func.count()).where(run_id >= min(done, default=LARGEST_ID))
+        among = run_id.between(min(done, default=0), max(done, default=0))
         with self.session() as session:
-            counts = dict(session.execute(query.group_by(run_id)).all())
-        return {run_id: counts.get(run_id, 0) for run_id in done}
+            query = select(run_id, func.count()).where(among).group_by(run_id)
+            counts = dict.fromkeys(done, 0) | dict(session.execute(query).all())
+        return [RunSummary.of(run, counts.get(run.id)) for run in runs]
 
-    def record(self, run_id: int) -> Record:
+    def result(self, run_id: int) -> dict[str, Any]:
+        """As JSON values, in the format of the version that wrote it."""
         run = self.run(run_id)
         with self.session() as session:
             stored = session.get(StoredResult, run_id)
         if stored is None:
             remedy = f"`rrcd runs resume {run_id}` finishes it."
-            raise RrcdError(
+            raise StateError(
                 f"Run {run_id} has no result: its state is {run.state}.",
                 remedy if run.state == State.INTERRUPTED else run.error or "",
             )
-        try:
-            return Record.model_validate_json(stored.document)
-        except ValidationError:
-            raise RrcdError(
-                f"Cannot read the result of run {run_id}, which rrcd-sql {run.version} wrote.",
-                "Upgrade rrcd-sql if that is newer than yours.",
-            ) from None
+        return dict(json.loads(stored.document))
 
     def delete(self, run_ids: Sequence[int]) -> None:
         """All of them, or none."""
@@ -115,8 +114,8 @@ class Catalog:
             self.run(run_id)
         with self.session(writing=True) as session:
             running = select(Run.id).where(Run.id.in_(run_ids), Run.state == State.RUNNING)
-            if run_id_running := session.scalar(running):
-                raise RrcdError(f"Run {run_id_running} is still running.", "Stop it first.")
+            if busy := session.scalar(running):
+                raise StateError(f"Run {busy} is still running.", "Stop it first.")
             session.execute(delete(Run).where(Run.id.in_(run_ids)))
 
     def release_abandoned(self) -> None:

@@ -85,6 +85,10 @@ class Run(Base):
     heartbeat_at: Mapped[datetime | None]
     crashes: Mapped[int] = mapped_column(default=0)
 
+    @property
+    def has_custom_test(self) -> bool:
+        return str(self.settings.get("test")).startswith("custom")
+
 
 class StoredResult(Base):
     __tablename__ = "results"

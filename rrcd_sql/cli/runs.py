@@ -1,0 +1,231 @@
+"""`rrcd runs`: look at the runs in the catalog, finish them, or delete them."""
+
+from __future__ import annotations
+
+from json import dumps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context, Option, Typer
+
+import rrcd_sql
+from rrcd_sql.cli import console, options
+from rrcd_sql.cli.output import Outputs, check_target, show
+from rrcd_sql.files import replacing
+
+if TYPE_CHECKING:
+    from rrcd_sql.catalog import Catalog
+    from rrcd_sql.catalog.summary import RunSummary
+
+app = Typer()
+
+RunId = Annotated[int, Argument(metavar="ID", help="A run's number in the list.")]
+Json = Annotated[str | None, Option(metavar="FILE|-", help="Write JSON; - is standard output.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")]
+Limit = Annotated[int | None, Option(metavar="N", min=1, max=10**9, help="Only the newest N.")]
+
+
+@app.callback(invoke_without_command=True)
+def runs(context: Context, json: Json = None, limit: Limit = None) -> None:
+    """List, show, compare, export, resume and delete recorded runs.
+
+    Alone, it lists them. RRCD_CATALOG names the catalog, as a file or a PostgreSQL URL.
+
+    \b
+    Example:
+      rrcd runs --json -
+    """
+    if context.invoked_subcommand is None:
+        list_runs(json, limit)
+    elif json or limit:
+        context.fail(f"Put the options after `{context.invoked_subcommand}`.")
+
+
+@app.command("list")
+def list_runs(json: Json = None, limit: Limit = None) -> None:
+    """List the runs, the newest first.
+
+    \b
+    Example:
+      rrcd runs list --limit 10
+    """
+    with _catalog() as catalog:
+        found = catalog.summaries(catalog.runs(limit=limit))
+    text = _table(found) if found else f"There are no runs in {catalog.name}."
+    _answer(catalog, json, [run.model_dump(mode="json") for run in found], text)
+
+
+@app.command("show")
+def show_run(run_id: RunId, json: Json = None, report: Report = None) -> None:
+    """Show a run's result, or how far it has come.
+
+    \b
+    Example:
+      rrcd runs show 1
+    """
+    with _catalog() as catalog:
+        outputs = Outputs(json, report, [], catalog.name)
+        (run,) = catalog.summaries([catalog.run(run_id)])
+        if json != "-":
+            show(console.printable(_description(run)))
+        if run.state == "done" or json or report:
+            outputs.write(rrcd_sql.Result.from_dict(catalog.result(run_id)))
+
+
+@app.command()
+def compare(
+    before: Annotated[int, Argument(metavar="BEFORE", help="A run's number.")],
+    after: Annotated[int, Argument(metavar="AFTER", help="The run to compare with it.")],
+    json: Json = None,
+) -> None:
+    """List the dependencies that were added, lost and turned between two runs.
+
+    \b
+    Example:
+      rrcd runs compare 1 2
+    """
+    with _catalog() as catalog:
+        old, new = (rrcd_sql.Result.from_dict(catalog.result(n)) for n in (before, after))
+        same_data = catalog.run(before).fingerprint == catalog.run(after).fingerprint
+    changes = old.compare(new)
+    data = f"The runs read {'the same' if same_data else 'different'} data."
+    _answer(catalog, json, changes.to_dict() | {"same_data": same_data}, f"{changes}\n\n{data}")
+
+
+@app.command()
+def export(
+    run_id: RunId,
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help=".html, .json, .svg, .png, .dot, .mmd or .csv")
+    ],
+) -> None:
+    """Write a run's report, picture or data. It needs no access to the source.
+
+    \b
+    Example:
+      rrcd runs export 1 report.html model.svg
+    """
+    with _catalog() as catalog:
+        result = rrcd_sql.Result.from_dict(catalog.result(run_id))
+        source = catalog.run(run_id).source
+    for file in files:
+        check_target(file, source, catalog.name)
+        result.save(file)
+        console.say(f"Wrote {file}.")
+
+
+@app.command()
+def resume(
+    run_id: RunId,
+    source: Annotated[
+        str | None,
+        Option("--source", metavar="SOURCE", help="Its new place, or its URL with the password."),
+    ] = None,
+    json: Json = None,
+    report: Report = None,
+    threads: options.ThreadsOption = None,
+    memory_limit: options.MemoryOption = None,
+    engine: options.EngineOption = "duckdb",
+    master: options.MasterOption = None,
+) -> None:
+    """Finish an interrupted run, unless its data has changed.
+
+    \b
+    Example:
+      rrcd runs resume 3 --report company.html
+    """
+    from rrcd_sql.runs import arguments_to_resume, continuing
+
+    with _catalog() as catalog:
+        run = catalog.run(run_id)
+    source = source or run.source
+    arguments = arguments_to_resume(run, source)
+    outputs = Outputs(json, report, [], source)
+    with (
+        rrcd_sql.connect(
+            source,
+            run.config,
+            threads=threads,
+            memory_limit=memory_limit,
+            engine=engine,
+            spark=master,
+        ) as database,
+        console.progress() as progress,
+        continuing(run),
+    ):
+        result = database.discover(**arguments, catalog=True, progress=progress)
+    outputs.write(result)
+
+
+@app.command()
+def delete(
+    run_ids: Annotated[list[int], Argument(metavar="ID...", help="The runs' numbers.")],
+) -> None:
+    """Delete runs for good, with their results and saved work.
+
+    \b
+    Example:
+      rrcd runs delete 1 2
+    """
+    with _catalog() as catalog:
+        catalog.delete(run_ids)
+    for run_id in sorted(set(run_ids)):
+        console.say(f"Deleted run {run_id}.")
+
+
+def _catalog() -> Catalog:
+    from rrcd_sql.runs import open_catalog
+
+    return open_catalog()
+
+
+def _answer(catalog: Catalog, json: str | None, document: object, text: str) -> None:
+    if json is not None and json != "-":
+        check_target(Path(json), catalog.name)
+        with replacing(json) as draft:
+            draft.write_text(dumps(document, indent=2) + "\n", encoding="utf-8")
+    show(dumps(document, indent=2) if json == "-" else console.printable(text))
+
+
+def _table(found: list[RunSummary]) -> str:
+    rows = [("run", "state", "created", "took", "method", "hops", "found", "source")]
+    rows += [
+        (
+            str(run.id),
+            run.state,
+            f"{run.created_at.astimezone():%Y-%m-%d %H:%M}",
+            _duration(run),
+            str(run.settings["method"]),
+            str(run.settings["max_hops"]),
+            "" if run.dependencies is None else str(run.dependencies),
+            run.source,
+        )
+        for run in found
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _description(run: RunSummary) -> str:
+    chosen = (f"{name} {value}" for name, value in run.settings.items() if value not in (None, {}))
+    facts = {
+        "run": run.id,
+        "state": run.state,
+        "source": run.source,
+        "created": f"{run.created_at.astimezone():%Y-%m-%d %H:%M:%S %Z}",
+        "took": _duration(run),
+        "settings": ", ".join(chosen),
+        "fingerprint": run.fingerprint,
+        "version": run.version,
+        "doing": run.progress and run.progress.doing,
+        "error": run.error,
+        "next": run.state == "interrupted" and f"rrcd runs resume {run.id}",
+    }
+    return "".join(f"{label:<13}{fact}\n" for label, fact in facts.items() if fact)
+
+
+def _duration(run: RunSummary) -> str:
+    if run.started_at is None or run.finished_at is None:
+        return ""
+    seconds = (run.finished_at - run.started_at).total_seconds()
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
