@@ -40,7 +40,7 @@ def time_lists(folder: pathlib.Path, model: Model) -> float:
             )
         started = time.perf_counter()
         for path in distinct.values():
-            connection.execute(lists_sql(path, model.schema)).to_arrow_table()
+            connection.sql(lists_sql(path, model.schema)).to_arrow_table()
         return time.perf_counter() - started
 
 

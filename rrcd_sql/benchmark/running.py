@@ -6,6 +6,7 @@ import hashlib
 import json
 import multiprocessing
 import signal
+import tempfile
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -81,15 +82,22 @@ class _Pool(ProcessPoolExecutor):
     """A pool that stops its workers at once on an error or Ctrl-C, instead of waiting for them."""
 
     def __init__(self, workers: int) -> None:
-        ignore_interrupts = (signal.SIGINT, signal.SIG_IGN)
+        self._scratch = tempfile.TemporaryDirectory(prefix="rrcd-workers-")
         context = multiprocessing.get_context("spawn")
-        super().__init__(workers, context, signal.signal, ignore_interrupts)
+        super().__init__(workers, context, _start_worker, (self._scratch.name,))
 
     def __exit__(self, *failure: Any) -> None:
         if failure[0] is not None:
             for worker in list(self._processes.values()):
                 worker.terminate()
         self.shutdown(cancel_futures=True)
+        self._scratch.cleanup()
+
+
+def _start_worker(scratch: str) -> None:
+    """The parent handles Ctrl-C, and removes the files that a stopped worker leaves."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tempfile.tempdir = scratch
 
 
 def _completed(

@@ -104,7 +104,8 @@ def _growth(cases: Sequence[Case]) -> list[Result]:
 
 def _large(case: Case, memory_limit: str | None = None, with_lists: bool = False) -> list[Result]:
     schema = case.model.schema
-    work = f"{len(schema.tables)} tables, {len(schema.attributes)} attributes, {case.size:,} rows"
+    shape = f"{len(schema.tables)} tables, {len(schema.attributes)} attributes"
+    work = f"{'company model' if case.model.name == 'company' else shape}, {case.size:,} rows"
     if memory_limit:
         work += f", limit {memory_limit}"
     with case.saved("data") as (source, truth):
@@ -177,4 +178,5 @@ def _tabulate(results: Sequence[list[Result]]) -> list[Table]:
             }
 
     machine = f"{psutil.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB"
-    return [Table(f"Speed ({machine}; rows are those of each entity table)", list(rows()))]
+    title = f"Speed on {machine} (rows of each entity table; seconds from opening to the result)"
+    return [Table(title, list(rows()))]

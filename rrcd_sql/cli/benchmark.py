@@ -188,7 +188,7 @@ def _report(
             workers = Resources.of(threads=jobs).threads
             results = run(experiment.jobs, workers=workers, minutes=minutes, progress=show)
     except KeyboardInterrupt:
-        console.print("Stopped. The same command continues the run.")
+        console.print("The same command continues the run.")
         raise
     if len(results) < len(experiment.jobs):
         console.print(f"Time is up after {len(results)} jobs. The same command continues.")

@@ -65,8 +65,8 @@ def test_speed_reports_memory_ratios_and_a_plot(tmp_path):
     plot = tmp_path / "growth.svg"
     rows = benchmark("speed --only company --only help --scale 0.0005 --plot", plot)
     assert [row["work"] for row in rows] == [
-        "5 tables, 5 attributes, 100 rows",
-        "5 tables, 5 attributes, 500 rows",
+        "company model, 100 rows",
+        "company model, 500 rows",
         "rrcd --help",
     ]
     assert "× DuckDB alone" in rows[1]["comparison"]

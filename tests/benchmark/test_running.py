@@ -1,6 +1,8 @@
 import multiprocessing
 import os
+import tempfile
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -78,5 +80,6 @@ def test_a_failure_names_its_job_and_stops_the_other_workers(log):
     assert not multiprocessing.active_children()
 
 
-def test_a_new_process():
+def test_a_new_process_leaves_no_scratch_files():
     assert in_new_process(os.getpid) != os.getpid()
+    assert not Path(in_new_process(tempfile.mkdtemp)).exists()
