@@ -10,8 +10,19 @@ from typing import Annotated
 
 import typer
 
-from rrcd_sql.cli import discover, flatten, test
-from rrcd_sql.cli.console import printable
+from rrcd_sql.cli import (
+    benchmark,
+    compare,
+    console,
+    discover,
+    explain,
+    flatten,
+    runs,
+    schema,
+    serve,
+    simulate,
+    test,
+)
 from rrcd_sql.errors import RrcdError
 
 # Plain help: loading rich to draw boxes would double the time that it takes.
@@ -22,8 +33,20 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
 )
-for command in (discover.discover, flatten.flatten, test.test):
+for command in (
+    discover.discover,
+    schema.schema,
+    flatten.flatten,
+    test.test,
+    explain.explain,
+    compare.compare,
+    simulate.simulate,
+    simulate.score,
+    serve.serve,
+):
     app.command()(command)
+app.add_typer(runs.app, name="runs")
+app.add_typer(benchmark.app, name="benchmark")
 
 
 def _show_version(wanted: bool) -> None:
@@ -50,6 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    console.show_log()
     try:
         app(arguments, prog_name="rrcd")
     except RrcdError as error:
@@ -66,5 +90,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _fail(status: int, message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    console.say(message)
     sys.exit(status)

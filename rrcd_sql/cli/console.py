@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import sys
 import time
@@ -24,6 +25,21 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     say(f"Warning: {text}")
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        (warn if record.levelno >= logging.WARNING else say)(record.getMessage())
+
+
+_MESSAGES = _Messages()
+
+
+def show_log() -> None:
+    """The library logs what is about the run rather than the result, such as that it resumed."""
+    log = logging.getLogger("rrcd_sql")
+    log.setLevel(logging.INFO)
+    log.addHandler(_MESSAGES)
 
 
 @contextmanager

@@ -172,14 +172,15 @@ def _ask(features: Floats, cause: slice, effect: slice, freedom: float) -> _Answ
     cross = (causes @ effects.T).astype(np.float64)
     statistic = float(np.vdot(cross, cross))
     cause_sizes = np.einsum("ij,ij->j", causes, causes)
-    effect_sizes = np.einsum("ij,ij->j", effects, effects)
-    # The variance that the rows show allows for unequal noise. That of equal noise is a floor,
-    # because two rare values that never meet show almost none.
-    shown = float(cause_sizes @ effect_sizes) * causes.shape[1]
-    expected = max(shown, float(cause_sizes.sum() * effect_sizes.sum())) / freedom
-    if expected * freedom < 0.1:
+    floor = float(cause_sizes.sum() * np.vdot(effects, effects))
+    if floor < 0.1:
         return _Answer(cause, effect, cross, 0.0, 1.0, 1.0, freedom, 1.0)
-    terms = _spread(causes, effect_sizes) * _spread(effects, cause_sizes)
+    # Each row's own residual, as if it had been left out of the fit, allows for unequal noise
+    # and for outliers (HC3). Equal noise is a floor: two rare values that never meet show none.
+    noise = (effects - cross.T.astype(np.float32) @ causes) / np.maximum(1 - cause_sizes, 0.05)
+    noise_sizes = np.einsum("ij,ij->j", noise, noise)
+    expected = max(float(cause_sizes @ noise_sizes) * causes.shape[1], floor) / freedom
+    terms = _spread(causes, noise_sizes) * _spread(noise, cause_sizes)
     p_value = float(special.chdtrc(terms, terms * statistic / expected))
     return _Answer(cause, effect, cross, statistic, expected, terms, freedom, p_value)
 

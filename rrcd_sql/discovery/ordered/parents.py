@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrcd_sql.discovery.ordered.likelihood import Likelihood
+from rrcd_sql.discovery.ordered.logit import Logit
 from rrcd_sql.discovery.ordered.products import Block, Products
 from rrcd_sql.model.multisets import Floats, Mask
 from rrcd_sql.model.paths import Variable
@@ -65,6 +66,10 @@ class ParentSearch:
             [self._cost(block, candidates, least_strength, derived) for block in self.blocks]
         )
         self.reach = sum(set(self._bits))
+        self._logit = None
+        if effect in products.categories:
+            self._logit = Logit(products.sample, products.always, products.effects[effect])
+        self._rescored: dict[State, float] = {}
         self._fits: dict[State, tuple[float, int]] = {}
         self._gains: dict[State, Floats] = {}
         self._searched: list[tuple[int, Choice]] = []
@@ -114,15 +119,32 @@ class ParentSearch:
             if self._score(better) <= self._score(state) + 1e-6:
                 break
             state = better
-        uses = sum(
-            {
-                self._bits[at]
-                for at in state - self._start
-                if self._sources[at] not in self._required
-            }
-        )
-        self._searched.append((earlier, Choice(self._score(state), state, uses)))
+        while (
+            self._logit
+            and (simpler := max([state, *self._simpler(state)], key=self._final)) != state
+        ):
+            state = simpler
+        optional = (at for at in state if self._sources[at] not in self._required)
+        uses = sum({self._bits[at] for at in optional})
+        self._searched.append((earlier, Choice(self._final(state), state, uses)))
         self._best.clear()
+
+    def _simpler(self, state: State) -> list[State]:
+        """The state with one of its curves straightened, which a logit often does not need."""
+        plain = {self._sources[at]: at for at, block in enumerate(self.blocks) if block.plain}
+        return [state - {at} | {plain[self._sources[at]]} for at in sorted(state)]
+
+    def _final(self, state: State) -> float:
+        """The score that orders are compared by."""
+        if self._logit is None or not state:
+            return self._score(state)
+        if state not in self._rescored:
+            cost = sum(self._costs[at] for at in sorted(state))
+            gain = self._score(state) + cost - self._score(frozenset())
+            self._rescored[state] = self._score(state) + gain * (
+                self._logit.ratio(self._columns(state)) - 1
+            )
+        return self._rescored[state]
 
     def _additions(self, state: State, allowed: Mask) -> list[State]:
         free = allowed.copy()

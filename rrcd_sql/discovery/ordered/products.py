@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +18,12 @@ from rrcd_sql.independence.regression import Chosen
 from rrcd_sql.independence.shapes import shapes
 from rrcd_sql.model.multisets import Floats, Mask
 from rrcd_sql.model.paths import Path, Variable
-from rrcd_sql.model.schema import Column
+from rrcd_sql.model.schema import Column, Kind
 
 MOST_FEATURES = 8000
 MOST_GROUPS = 1000
 ROWS_PER_GROUP = 4
+SAMPLED_ROWS = 4000
 WORTH_KEEPING = 100_000  # rows from which a pass is slower than storing its outcome
 
 
@@ -34,8 +37,7 @@ class Block:
     plain: bool
 
 
-@dataclass(frozen=True)
-class Moments:
+class Moments(NamedTuple):
     """Sums over the rows in which an effect is known.
 
     With X the features, and A the means over each row's neighbours in small tables, these are
@@ -46,14 +48,6 @@ class Moments:
     by_group: Floats
     groups: Floats
 
-    def __add__(self, other: Moments) -> Moments:
-        return Moments(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-    def __neg__(self) -> Moments:
-        return Moments(*(-matrix for matrix in vars(self).values()))
-
 
 @dataclass(frozen=True)
 class Products:
@@ -62,6 +56,8 @@ class Products:
     effects: dict[Column, Sequence[int]]
     moments: dict[Column, Moments]
     group_counts: Sequence[int]
+    sample: Floats  # the features of some rows, evenly spread
+    categories: frozenset[Column]
 
 
 def cross_products(
@@ -100,13 +96,16 @@ def cross_products(
         )
     means = _coarse_groupings(study, table)
     known = [dataset.features(Variable.own(effect)).known for effect in effects]
-    moments = _remembered(study, table, parts, means, known)
+    categories = frozenset(e for e in effects if dataset.schema.kind(e) is Kind.CATEGORY)
+    moments, sample = _remembered(study, table, parts, means, known)
     return Products(
         always,
         blocks,
         {effect: starts[Variable.own(effect)] for effect in effects},
         dict(zip(effects, moments, strict=True)),
         [grouping.shape[1] for grouping in means],
+        sample,
+        categories,
     )
 
 
@@ -126,25 +125,30 @@ def _remembered(
     parts: Sequence[Chosen],
     means: Sequence[sparse.csr_array],
     known: Sequence[Mask],
-) -> list[Moments]:
+) -> tuple[list[Moments], Floats]:
     """Each effect's moments: those of all rows, less those of the rows in which it is missing."""
     patterns = {np.packbits(mask).tobytes(): ~mask for mask in known if not mask.all()}
 
-    def gather() -> list[Moments]:
+    def gather() -> list[Floats]:
         return _gather(study, table, parts, means, list(patterns.values()))
 
     def stored() -> bytes:
         file = io.BytesIO()
-        np.savez(file, *(matrix for moments in gather() for matrix in vars(moments).values()))
+        np.savez(file, *gather())
         return file.getvalue()
 
     if study.journal is None or len(known[0]) < WORTH_KEEPING:
-        whole, *missing = gather()
+        sample, *matrices = gather()
     else:
-        matrices = list(np.load(io.BytesIO(study.remember(f"products {table}", stored))).values())
-        whole, *missing = (Moments(*matrices[at : at + 3]) for at in range(0, len(matrices), 3))
-    remaining = {pattern: whole + -lost for pattern, lost in zip(patterns, missing, strict=True)}
-    return [remaining.get(np.packbits(mask).tobytes(), whole) for mask in known]
+        sample, *matrices = np.load(
+            io.BytesIO(study.remember(f"products {table}", stored))
+        ).values()
+    whole, *missing = (Moments(*matrices[at : at + 3]) for at in range(0, len(matrices), 3))
+    remaining = {
+        pattern: Moments(*map(np.subtract, whole, lost))
+        for pattern, lost in zip(patterns, missing, strict=True)
+    }
+    return [remaining.get(np.packbits(mask).tobytes(), whole) for mask in known], sample
 
 
 def _gather(
@@ -153,26 +157,32 @@ def _gather(
     parts: Sequence[Chosen],
     means: Sequence[sparse.csr_array],
     subsets: Sequence[Mask],
-) -> list[Moments]:
+) -> list[Floats]:
+    """The sample, then the moments of all rows, then those of each subset."""
     rows = study.dataset.planner.rows(table)
     width = 1 + sum(len(part.rows) for part in parts)
     neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
 
-    def of_batch(batch: slice) -> list[Moments]:
+    def of_batch(batch: slice) -> tuple[Floats, list[Floats]]:
         features = np.ones((width, batch.stop - batch.start))
         at = 1
         for part in parts:
             features[at : at + len(part.rows)] = part.source.matrix(batch).take(part.rows, axis=0)
             at += len(part.rows)
         groups = neighbours[batch]
-        chosen = (np.flatnonzero(subset[batch]) for subset in subsets)
-        return [_moments(features, groups), *(_moments(features[:, c], groups[c]) for c in chosen)]
+        matrices = list(_moments(features, groups))
+        for chosen in (np.flatnonzero(subset[batch]) for subset in subsets):
+            matrices += _moments(features[:, chosen], groups[chosen])
+        return features[:, :: math.ceil(rows / SAMPLED_ROWS)].astype(np.float32), matrices
 
     batches = over_batches(rows, of_batch, study.dataset.store.threads)
-    totals = next(batches)
-    for more in batches:
-        totals = [total + part for total, part in zip(totals, more, strict=True)]
-    return totals
+    sample, totals = next(batches)
+    samples = [sample]
+    for sample, more in batches:
+        samples.append(sample)
+        for total, part in zip(totals, more, strict=True):
+            total += part
+    return [np.hstack(samples), *totals]
 
 
 def _moments(features: Floats, groups: sparse.csr_array) -> Moments:
