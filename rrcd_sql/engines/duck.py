@@ -106,13 +106,17 @@ class DuckEngine:
                 f"DuckDB ran out of {'disk space' if is_disk else 'memory'}: {first_line(error)}",
                 _MAKE_ROOM if is_disk else "Raise --memory-limit, or use fewer rows.",
             ) from error
-        except duckdb.IOException as error:
-            raise RrcdError(
-                f"DuckDB could not read or write a file: {first_line(error)}",
-                _MAKE_ROOM if str(self.folder) in str(error) else "Check the file.",
-            ) from error
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
+        except duckdb.Error as error:
+            # A failed write to the scratch folder may also surface as a failed commit.
+            if str(self.folder) in str(error):
+                problem = f"DuckDB could not write its scratch files: {first_line(error)}"
+                raise RrcdError(problem, _MAKE_ROOM) from error
+            if isinstance(error, duckdb.IOException):
+                problem = f"DuckDB could not read a file: {first_line(error)}"
+                raise RrcdError(problem, "Check that it is still there, and whole.") from error
+            raise
 
 
 def first_line(error: BaseException) -> str:

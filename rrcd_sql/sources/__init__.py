@@ -10,9 +10,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import duckdb
+
 from rrcd_sql.engines import Engine
-from rrcd_sql.engines.duck import DuckEngine
+from rrcd_sql.engines.duck import DuckEngine, first_line
 from rrcd_sql.engines.resources import Resources
+from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.knowledge import Knowledge
 from rrcd_sql.model.schema import Schema
 from rrcd_sql.sources.config import config_for
@@ -48,6 +51,13 @@ def open_source(source: object, config: str | Path | None, resources: Resources)
         with engine.explaining_failures():
             loaded = loader.load(engine, settings, remarks)
             reading = interpret(engine, partial(described, engine), loaded, settings, remarks)
+    except duckdb.Error as error:
+        # Files are viewed, not copied, so damage shows only when their rows are first read.
+        engine.close()
+        raise RrcdError(
+            f"Cannot read {loader.label}: {first_line(error)}",
+            "Mend what it names, or exclude that table in the config.",
+        ) from error
     except BaseException:
         engine.close()
         raise

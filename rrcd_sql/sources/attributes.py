@@ -22,6 +22,11 @@ _ROW_NUMBER_NAMES = frozenset(
     {"", "index", "idx", "row", "rowid", "rowno", "rownum", "rownumber", "rowindex", "rownames"}
     | {"rn", "seq", "sequence", "unnamed0", "column0", "column1", "indexlevel0", "level0"}
 )
+# What is measured by counting from 1, with a row for each.
+_COUNTED_OFF = frozenset(
+    {"rank", "ranking", "place", "score", "percentile", "age", "time", "period"}
+    | {"minute", "hour", "day", "week", "month", "year"}
+)
 _AUDIT_WORDS = frozenset(
     {"created", "create", "creation", "updated", "update", "modified", "modification", "changed"}
     | {"inserted", "insert", "loaded", "ingested", "imported", "synced", "extracted", "etl"}
@@ -103,22 +108,26 @@ def _row_number(column: _Column) -> str | None:
     if column.storage not in NUMERIC or not profile.whole:
         return None
     is_named_so = spelling(column.name) in _ROW_NUMBER_NAMES
-    counts_rows = profile.low in (0, 1) and profile.high - profile.low + 1 == profile.filled
+    counts_rows = (
+        column.storage is Storage.INTEGER
+        and profile.low in (0, 1)
+        and profile.high - profile.low + 1 == profile.filled >= ROWS_A_LEVEL
+        and _COUNTED_OFF.isdisjoint(words(column.name))
+    )
     if not (is_named_so or counts_rows) or not facts.is_key(table, (column.name,)):
         return None
-    return "a row number" if is_named_so or _follows_key(column) else None
+    return "a row number" if is_named_so or not _is_out_of_step(column) else None
 
 
-def _follows_key(column: _Column) -> bool:
-    """A rank or a score may also run from 1 to n, but not in step with the table's key."""
-    if column.profile.filled < ROWS_A_LEVEL or not column.key or words(column.name)[-1] == "rank":
+def _is_out_of_step(column: _Column) -> bool:
+    """A score may also run from 1 to n, but not in the order of the table's own numbering."""
+    if [column.table.columns[name] for name in column.key] != [Storage.INTEGER]:
         return False
-    order = ", ".join(map(quoted, column.key))
-    (offsets,) = column.facts.row(
+    (spread,) = column.facts.row(
         f"SELECT max(gap) - min(gap) FROM (SELECT {quoted(column.name)} - row_number() "
-        f"OVER (ORDER BY {order}) AS gap FROM {column.table.relation} AS t) AS g"
+        f"OVER (ORDER BY {quoted(column.key[0])}) AS gap FROM {column.table.relation} AS t) AS g"
     )
-    return bool(offsets == 0)
+    return bool(spread)
 
 
 def _audit_timestamp(column: _Column) -> str | None:

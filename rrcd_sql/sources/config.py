@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -138,10 +139,14 @@ def config_for(source: object, file: str | Path | None) -> Config:
 
 
 def read_config(file: Path) -> Config:
+    text = re.sub(r"\r\n?", "\n", _text(file))
     try:
-        document = tomllib.loads(_text(file))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise RrcdError(f"{file} is not valid TOML: {error}.", "Mend that line.") from None
+        # Its repr shows what an editor hides, such as a no-break space.
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else text.rstrip().count("\n")]
+        raise RrcdError(f"{file} is not valid TOML: {error}.", f"Mend {line[:80]!r}.") from None
     try:
         return Config.model_validate(document)
     except ValidationError as error:

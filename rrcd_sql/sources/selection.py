@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
@@ -27,7 +28,9 @@ def tables_to_load(
     known = {*tables, *views, *queries}
     named = {resolve_table(name, known) for name in [*(config.include or ()), *config.tables]}
     excluded = {resolve_table(name, known) for name in config.exclude}
-    unasked = set(views) - named if tables else set()
+    unasked = {
+        name for name in views if tables and name not in named and not _is_in_sql(config, name)
+    }
     if config.include is None and (skipped := sorted(unasked - excluded)):
         remarks.notes.append(
             f"Views were not read, as they repeat their tables: {', '.join(map(written, skipped))}."
@@ -134,10 +137,11 @@ def _is_read_whole(config: Config, table: str) -> bool:
 
 
 def _is_in_sql(config: Config, name: str) -> bool:
-    """Errs on the side of yes, which costs only a needless copy."""
-    spelling = name.rpartition(".")[2].casefold()
+    """Whether the name is a word in any of the config's SQL, which has not been parsed yet."""
+    word = re.escape(name.rpartition(".")[2].casefold() or name)
+    pattern = word if name == "*" else rf"(?<!\w){word}(?!\w)"
     return any(
-        spelling in sql.casefold().replace('""', '"')
+        re.search(pattern, sql.casefold().replace('""', '"'))
         for table in config.tables.values()
         for sql in (table.query, table.where, *table.computed.values())
         if sql

@@ -12,7 +12,7 @@ LOOSE_KEY_WORDS = frozenset({"key", "code", "no", "nr", "num", "number", "ref"})
 _BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65536)
 def words(name: str) -> tuple[str, ...]:
     """
     >>> words("SupportRepID"), words("support_rep_id")
@@ -21,12 +21,13 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(word.casefold() for word in _BOUNDARY.split(name) if word) or ("",)
 
 
+@lru_cache(maxsize=65536)
 def spelling(name: str) -> str:
     """The same for `InvoiceLine`, `invoice_line` and `INVOICELINE`."""
     return "".join(words(name))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65536)
 def item_names(table: str) -> frozenset[str]:
     """What one row of a table may be called.
 
@@ -58,11 +59,12 @@ def is_key_name(column: str) -> bool:
     return name[-1] in KEY_WORDS | LOOSE_KEY_WORDS or name[0] == "id" or name[-1].endswith("key")
 
 
-def stems(column: str) -> set[str]:
+@lru_cache(maxsize=65536)
+def stems(column: str) -> frozenset[str]:
     """What a key with this name may be a key to.
 
-    >>> sorted(stems("billing_address_id")), sorted(stems("userid")), stems("price")
-    (['address', 'billingaddress'], ['user'], set())
+    >>> sorted(stems("billing_address_id")), sorted(stems("userid")), sorted(stems("price"))
+    (['address', 'billingaddress'], ['user'], [])
     """
     name = words(column)
     while len(name) > 1 and name[-1].isdigit():
@@ -74,6 +76,6 @@ def stems(column: str) -> set[str]:
     elif glued := re.fullmatch(r"(\w+?)(id|key|code|no|number)", name[-1]):
         subject = (*name[:-1], glued[1])
     else:
-        return set()
-    endings = {"".join(subject[start:]) for start in range(len(subject))}
+        return frozenset()
+    endings = frozenset("".join(subject[start:]) for start in range(len(subject)))
     return endings | {ending.rstrip("0123456789") for ending in endings if len(ending) > 3}

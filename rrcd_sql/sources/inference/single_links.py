@@ -58,12 +58,15 @@ def single_links(
     remarks: Remarks,
 ) -> dict[ForeignKey, str]:
     ends = [end for table in tables.values() for end in _ends(facts, table, keys[table.name])]
+    parents = [
+        end for end in ends if end.is_own_key or not keys[end.table.name] or is_key_name(end.column)
+    ]
     taken = {(link.table, column) for link in known for column in link.columns}
     found: dict[ForeignKey, str] = {}
     for child in ends:
         if child.table.name not in holders or (child.table.name, child.column) in taken:
             continue
-        best = _best_parents(facts, child, ends, keys)
+        best = _best_parents(facts, child, parents, keys)
         if len(best) == 1:
             [(parent, clue)] = best
             complaint = f"looks like the parent of {child} but cannot be"
@@ -117,7 +120,7 @@ def _clue(child: _End, parent: _End, parent_key: Columns) -> Clue | None:
     is_self = child.table is parent.table
     items = item_names(parent.table.name)
     if parent.is_own_key:
-        named = stems(child.column) & items
+        named = set(stems(child.column) & items)
         # A column "store" may be a key to stores, where a column "stores" counts them.
         if (name := spelling(child.column)) in items and not name.endswith("s") and not is_self:
             named.add(name)

@@ -21,17 +21,10 @@ def key_by_links(facts: Facts, table: LoadedTable, links: Sequence[ForeignKey]) 
     pointed_at = {link.parent_columns for link in links if link.parent == table.name}
     held = [link for link in links if link.table == table.name and link.parent != table.name]
     candidates = sorted(pointed_at, key=lambda columns: (len(columns), columns))
-    if len(held) > 1 or any(link.unique for link in held):
+    candidates += sorted(link.columns for link in held if link.unique)
+    if len(held) > 1:
         candidates.append(tuple(sorted({column for link in held for column in link.columns})))
-    # A table of events may have no repeated pair by luck, and a key to it would promise too much.
-    is_bare = len(table.columns) <= sum(len(link.columns) for link in held) + _MOST_LINK_COLUMNS
-    return next(
-        (key for key in candidates if (key in pointed_at or is_bare) and facts.is_key(table, key)),
-        (),
-    )
-
-
-_MOST_LINK_COLUMNS = 5
+    return next((key for key in candidates if facts.is_key(table, key)), ())
 
 
 def own_key_names(facts: Facts, table: LoadedTable) -> list[str]:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import duckdb
 
@@ -48,7 +49,7 @@ def load_files(
 def table_file(path: Path) -> str | None:
     """The table that a file holds, going by its name."""
     match = _TABLE_FILE.fullmatch(path.name)
-    return match["name"] if match else None
+    return normalize("NFC", match["name"]) if match else None
 
 
 def is_parquet(place: Path) -> bool:

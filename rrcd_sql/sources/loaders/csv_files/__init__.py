@@ -76,7 +76,7 @@ def _rows(file: Path, text: TextIO, layout: Layout, remarks: Remarks) -> Iterato
         return cells[:width] + [""] * (width - len(cells))
 
     for line, cells in read_cells(file, text, layout.delimiter):
-        if line <= layout.header_line or not any(map(str.strip, cells)):
+        if line <= layout.last_header_line or not any(map(str.strip, cells)):
             continue
         if cells == layout.header:
             remarks.notes.append(f"Line {line} of {file.name} repeats the header, and is skipped.")
@@ -107,7 +107,7 @@ def _may_be_footer(cells: list[str], width: int) -> bool:
     first = cells[0].strip()
     if first.lower().rstrip(":") in _TOTALS:
         return True
-    is_prose = " " in first or first.startswith("#")
+    is_prose = " " in first or first.startswith(("#", "```"))
     return is_prose and (width > 2 or len(cells) < width) and not any(cells[1:])
 
 

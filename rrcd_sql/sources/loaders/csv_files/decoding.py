@@ -53,7 +53,7 @@ def find_encoding(file: Path, given: str | None, remarks: Remarks) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) // 8 and min(even, odd) * 10 < max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
+    if even + odd > max(len(start) // 100, 2):
         raise RrcdError(f"{file} is not a text file.", "Save it as CSV, or move it away.")
     line = _first_line_not_utf8(file)
     return "utf-8-sig" if line is None else _western_code_page(file, line, remarks)

@@ -10,10 +10,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from unicodedata import normalize
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.sources.config import CsvConfig
 from rrcd_sql.sources.loaded import Remarks, counted
+from rrcd_sql.sources.loaders.text.shapes import MISSING
 
 # A comma comes last: it also turns up inside the cells of files that use the others.
 _DELIMITERS = "\t;|,"
@@ -29,7 +31,7 @@ class Layout:
     """`header` is as the file has it. `names` are tidied, and made up for the `unnamed`."""
 
     delimiter: str
-    header_line: int
+    last_header_line: int
     header: list[str]
     names: list[str]
     unnamed: list[str]
@@ -51,12 +53,16 @@ def find_layout(file: Path, text: Iterable[str], settings: CsvConfig, remarks: R
             f"The header of {file.name} is on line {line}, below "
             f"{counted(len(titles), 'title row')} ({title!r})."
         )
-    tidied = [" ".join(cell.replace("\ufeff", "").split()) for cell in header]
+    tidied = [" ".join(normalize("NFC", cell).replace("\ufeff", "").split()) for cell in header]
     names = [name or f"column{index}" for index, name in enumerate(tidied, start=1)]
     for name, uses in Counter(name.lower() for name in names).items():
         if uses > 1:
             raise RrcdError(f"{file} has {uses} columns named {name!r}.", "Rename all but one.")
     unnamed = [name for name, given in zip(names, tidied, strict=True) if not given]
+    below = [row for row in rows if row[0] > line]
+    if len(below) > 2 and _holds_units(below[0][1], [cells for _, cells in below[1:]]):
+        line = below[0][0]
+        remarks.notes.append(f"Line {line} of {file.name} is skipped as a row of units.")
     return Layout(delimiter, line, header, names, unnamed)
 
 
@@ -99,6 +105,19 @@ def _delimiter(file: Path, lines: list[str]) -> str:
 
     best = max(_DELIMITERS, key=fit)
     return best if fit(best)[0] else ","
+
+
+def _holds_units(cells: list[str], later: list[list[str]]) -> bool:
+    """Whether a row has nothing but words, and those only above columns of numbers."""
+    said = {index: cell for index, cell in enumerate(cells) if cell.strip().lower() not in MISSING}
+    under = [row[index].strip() for row in later for index in said if index < len(row)]
+    return (
+        len(cells) > 1
+        and bool(said)
+        and not any(_DATA.match(cell.strip()) for cell in said.values())
+        and all(_DATA.fullmatch(cell) or cell.lower() in MISSING for cell in under)
+        and any(_DATA.fullmatch(cell) for cell in under)
+    )
 
 
 def _header(file: Path, rows: list[Row]) -> Row:

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import pyarrow as pa
 import sqlalchemy
@@ -97,37 +96,24 @@ def _load(
     views = [(schema, name) for schema in schemas for name in server.views(schema)]
     names = table_names([*stored, *views], server.default_schema)
     places = {name: place for place, name in names.items()}
-
-    def reflect(
-        stored: list[Place], remarks: Remarks
-    ) -> dict[str, tuple[LoadedTable, dict[str, Any]]]:
-        chosen = tables_to_load(
-            config, [names[p] for p in stored], remarks, [names[p] for p in views]
-        )
-        found = {name: _reflect(server, name, places[name], names) for name in chosen}
-        return {name: pair for name, pair in found.items() if pair[0].columns}
-
-    reflected = reflect(stored, remarks)
-    if not reflected and stored and views:
-        # An account is often given views alone.
-        remarks.notes.clear()
-        reflected = reflect([], remarks)
-    wanted = set(
-        tables_to_load(config, [names[p] for p in stored], Remarks(), [names[p] for p in views])
-    )
-    if refused := sorted(wanted - set(reflected)):
+    # An account is often given views alone, and then they are all that there is.
+    if not any(_readable(server, place) for place in stored):
+        stored, views = [*stored, *views], []
+    chosen = tables_to_load(config, [names[p] for p in stored], remarks, [names[p] for p in views])
+    reflected = [_reflect(server, name, places[name], names) for name in chosen]
+    if refused := [written(table.name) for table in reflected if not table.columns]:
         remarks.warnings.append(
             f"This account cannot read {counted(len(refused), 'table')}, left out: "
-            f"{', '.join(map(written, refused))}."
+            f"{', '.join(refused)}."
         )
-    tables = without_unneeded_columns(config, [table for table, _ in reflected.values()])
+    tables = without_unneeded_columns(config, [table for table in reflected if table.columns])
     keys = declared_key_columns(config, tables)
     loaded = []
     for table in tables:
+        kinds = server.column_types(places[table.name])
         ways = {
             column: server.transfer(
-                reflected[table.name][1][column],
-                is_key=(table.name.casefold(), column.casefold()) in keys,
+                kinds[column], is_key=(table.name.casefold(), column.casefold()) in keys
             )
             for column in table.columns
         }
@@ -135,23 +121,24 @@ def _load(
     return loaded
 
 
-def _reflect(
-    server: Server, name: str, place: Place, names: dict[Place, str]
-) -> tuple[LoadedTable, dict[str, Any]]:
-    """The table with the columns that we may read, and their types on the server."""
-    kinds = server.column_types(place)
-    unread = {}
-    if kinds and server.refusal(place, list(kinds)):
-        unread = {column: why for column in kinds if (why := server.refusal(place, [column]))}
+def _readable(server: Server, place: Place) -> list[str]:
+    columns = list(server.column_types(place))
+    if server.may_read(place):
+        return columns
+    return [column for column in columns if server.may_read(place, column)]
+
+
+def _reflect(server: Server, name: str, place: Place, names: dict[Place, str]) -> LoadedTable:
+    """The table's keys, and the columns that we may read. The copy gives them their storage."""
+    readable = _readable(server, place)
+    denied = [column for column in server.column_types(place) if column not in readable]
     table = LoadedTable(
         name,
-        columns={column: Storage.TEXT for column in kinds if column not in unread},
-        unread=unread,
+        columns=dict.fromkeys(readable, Storage.TEXT),
+        unread=dict.fromkeys(denied, "this account may not read it"),
         origin=() if place == (server.default_schema, name) else place,
     )
-    if table.columns:
-        table = server.with_keys(without_namesakes(table), place, names)
-    return table, kinds
+    return server.with_keys(without_namesakes(table), place, names) if readable else table
 
 
 def _copy(

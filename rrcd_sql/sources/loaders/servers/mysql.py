@@ -1,18 +1,24 @@
-"""MySQL and MariaDB, read through an unbuffered cursor."""
+"""MySQL and MariaDB, read through an unbuffered cursor.
+
+SQLAlchemy reflects these by parsing SHOW CREATE TABLE, which needs more than a grant on some
+columns and misses keys with brackets in their names. So we ask information_schema.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Generator
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import sqlalchemy
 from sqlalchemy import URL, types
-from sqlalchemy.dialects import mysql
 
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.model.schema import ForeignKey
 from rrcd_sql.sources.loaded import LoadedTable, Storage
 from rrcd_sql.sources.loaders.batches import batches_of_rows
 from rrcd_sql.sources.loaders.reflection import Place
@@ -25,23 +31,22 @@ from rrcd_sql.sources.loaders.servers.server import (
     Transfer,
 )
 
-_BINARY = (
-    types.BINARY,
-    types.VARBINARY,
-    types.LargeBinary,
-    mysql.TINYBLOB,
-    mysql.MEDIUMBLOB,
-    mysql.LONGBLOB,
-)
-_TRANSFERS: dict[Any, Transfer] = {
-    mysql.BIT: INTEGER._replace(select="{} + 0"),
-    mysql.YEAR: INTEGER,
+_TRANSFERS: dict[str, Transfer] = {
+    **dict.fromkeys(("tinyint", "smallint", "mediumint", "int", "bigint", "year"), INTEGER),
+    **dict.fromkeys(("float", "double"), FLOAT),
+    **dict.fromkeys(("char", "varchar", "enum", "set", "inet4", "inet6"), TEXT),
+    **dict.fromkeys(("tinytext", "text", "mediumtext", "longtext"), TEXT),
+    **dict.fromkeys(("datetime", "timestamp"), Transfer(Storage.DATE, "TIMESTAMP")),
+    "date": Transfer(Storage.DATE, "DATE"),
+    "uuid": Transfer(Storage.UUID, "UUID"),
+    "bit": INTEGER._replace(select="{} + 0"),
     # It may be a duration of more than a day.
-    mysql.TIME: FLOAT._replace(select="time_to_sec({})"),
+    "time": FLOAT._replace(select="time_to_sec({})"),
 }
-_COLUMNS = sqlalchemy.text(
-    "SELECT column_name, data_type FROM information_schema.columns "
-    "WHERE table_schema = :schema AND table_name = :name ORDER BY ordinal_position"
+_COLUMNS = "column_name, data_type, column_type, numeric_precision, numeric_scale"
+_KEYS = (
+    "constraint_name, referenced_table_schema, referenced_table_name, "
+    "column_name, referenced_column_name"
 )
 
 
@@ -68,36 +73,46 @@ class MySQL(Server):
         return [self.default_schema]
 
     def column_types(self, place: Place) -> dict[str, Any]:
-        if self._can_reflect(place):
-            return super().column_types(place)
-        known = mysql.base.ischema_names
-        rows = self.connection.execute(_COLUMNS, {"schema": place[0], "name": place[1]})
-        return {
-            name: types.Text()
-            if kind.endswith(("char", "enum", "set"))
-            else known.get(kind, types.NullType)()
-            for name, kind in rows
-        }
+        return {name: kind for name, *kind in self._about(place, "columns", _COLUMNS)}
 
     def with_keys(self, table: LoadedTable, place: Place, names: dict[Place, str]) -> LoadedTable:
-        return super().with_keys(table, place, names) if self._can_reflect(place) else table
+        def constraint(row: Any) -> tuple[str, str, str]:
+            return row[0], row[1] or "", row[2] or ""
 
-    def _can_reflect(self, place: Place) -> bool:
-        """Not with a grant on some columns only, nor on a view without SHOW VIEW."""
-        try:
-            super().column_types(place)
-        except sqlalchemy.exc.SQLAlchemyError as error:
-            if getattr(error, "connection_invalidated", False):
-                raise
-            return False
-        return True
+        rows = sorted(self._about(place, "key_column_usage", _KEYS), key=constraint)
+        unique, links = {}, []
+        for (name, schema, parent), members in groupby(rows, key=constraint):
+            ours, theirs = zip(*(member[3:] for member in members), strict=True)
+            if parent:
+                parent = names.get((schema, parent), f"{schema}.{parent}")
+                links.append(ForeignKey(table.name, ours, parent, theirs))
+            else:
+                unique[name] = ours
+        # With a grant on some columns, we would see only their part of a key.
+        if self.may_read(place):
+            table = replace(
+                table, primary_key=unique.get("PRIMARY", ()), unique=tuple(unique.values())
+            )
+        return replace(table, foreign_keys=tuple(links))
+
+    def _about(self, place: Place, view: str, columns: str) -> list[Any]:
+        query = sqlalchemy.text(
+            f"SELECT table_name, {columns} FROM information_schema.{view} "
+            "WHERE table_schema = :schema AND table_name = :name ORDER BY ordinal_position"
+        )
+        rows = self.connection.execute(query, {"schema": place[0], "name": place[1]})
+        # The server may have ignored case.
+        return [row[1:] for row in rows if row[0] == place[1]]
 
     def transfer(self, kind: Any, *, is_key: bool) -> Transfer | str:
-        if isinstance(kind, _BINARY):
-            return TEXT._replace(select="hex({})") if is_key else "binary data"
-        if isinstance(kind, mysql.BIGINT) and kind.unsigned:
+        family, spelling, precision, scale = kind
+        if family == "decimal":
+            return super().transfer(types.Numeric(precision, scale), is_key=is_key)
+        if family == "bigint" and "unsigned" in spelling:
             return Transfer(Storage.INTEGER, "UBIGINT")
-        return _TRANSFERS.get(type(kind)) or super().transfer(kind, is_key=is_key)
+        if family.endswith(("binary", "blob")):
+            return TEXT._replace(select="hex({})") if is_key else "binary data"
+        return _TRANSFERS.get(family) or ("JSON" if family == "json" else f"of type {family}")
 
     def batches(self, query: str, schema: pa.Schema) -> Generator[pa.Table]:
         from pymysql.cursors import SSCursor

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -95,17 +95,17 @@ class Server:
         is_unknown = isinstance(kind, types.NullType)
         return found or ("of an unknown type" if is_unknown else f"of type {type(kind).__name__}")
 
-    def refusal(self, place: Place, columns: Sequence[str]) -> str | None:
-        """Why the server will not let us read these columns, if it will not."""
-        outputs = ", ".join(map(self.quoted, columns))
+    def may_read(self, place: Place, column: str | None = None) -> bool:
+        """Whether the server lets us read a column, or else all of them."""
+        output = "*" if column is None else self.quoted(column)
         try:
             with self.connection.begin_nested():
-                self.execute(f"SELECT {outputs} FROM {self.qualified(place)} WHERE 1 = 0").close()
+                self.execute(f"SELECT {output} FROM {self.qualified(place)} WHERE 1 = 0").close()
         except sqlalchemy.exc.DBAPIError as error:
             if error.connection_invalidated:
                 raise
-            return reason_of(error)
-        return None
+            return False
+        return True
 
     def batches(self, query: str, schema: pa.Schema) -> Generator[pa.Table]:
         """The rows of a query, with every value as text."""

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from unicodedata import normalize
 
 from rrcd_sql.engines import quoted
 from rrcd_sql.engines.duck import DuckEngine
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.schema import Kind
+from rrcd_sql.sources.attributes import FEW_LEVELS
 from rrcd_sql.sources.config import Config
 from rrcd_sql.sources.loaded import LoadedTable, Remarks, Storage, counted, dotted, literal
 from rrcd_sql.sources.loaders.text import shapes
@@ -54,6 +56,7 @@ def with_parsed_text(
             cells[name] = _tidied(column, census.missing)
         elif column.prior is Prior.NONE:
             cells[name] = _tidied(column, _missing_among_words(column))
+            _warn_of_respellings(engine, table, column, cells[name], remarks)
     if not cells:
         return table
     relation = engine.new_name()
@@ -117,8 +120,10 @@ def _parsed(column: TextColumn, remarks: Remarks) -> tuple[str, Storage] | None:
 
 
 def _is_code(column: TextColumn) -> bool:
-    """Digits that would lose something as a number, or that somebody chose to store as text."""
+    """What would lose something as a number (007; 5 kg beside 5 g), or was stored as a code."""
     census = column.census
+    if len(census.units) > 1:
+        return True
     if column.wanted is Kind.NUMBER:
         return False
     if Shape.CODE in census.shapes and census.shapes & NUMBERS <= {Shape.INTEGER}:
@@ -159,6 +164,24 @@ def _missing_among_words(column: TextColumn) -> Collection[str]:
         for word in census.missing
         if word.lower() in shapes.SURELY_MISSING and not (are_codes and word == "NA")
     ]
+
+
+def _warn_of_respellings(
+    engine: DuckEngine, table: LoadedTable, column: TextColumn, cell: str, remarks: Remarks
+) -> None:
+    """Typed by hand, one level of a category easily becomes two: "ok", "OK" and "ok."."""
+    if not 1 < column.census.values(frozenset(Shape)) <= min(FEW_LEVELS, column.census.rows() // 2):
+        return
+    seen: dict[str, str] = {}
+    levels = engine.run(f"SELECT DISTINCT {cell} FROM {table.relation}")[0].drop_null()
+    for level in sorted(levels.to_pylist()):
+        other = seen.setdefault(normalize("NFKC", level).casefold().rstrip("."), level)
+        if other != level:
+            remarks.warnings.append(
+                f"{column} has both {other!r} and {level!r}, which are read as different values. "
+                "If they are one, merge them under `computed` in the config."
+            )
+            return
 
 
 def _tidied(column: TextColumn, missing: Collection[str]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from rrcd_sql.engines import Engine, quoted
-from rrcd_sql.sources.loaders.text.shapes import Shape, shape_of, trimmed
+from rrcd_sql.sources.loaders.text.shapes import Shape, shape_of, trimmed, unit_of
 
 NUMBERS = frozenset(
     {Shape.INTEGER, Shape.NUMBER, Shape.POINT, Shape.COMMA}
@@ -23,6 +23,8 @@ class Tally(NamedTuple):
     rows: int
     values: int
     example: str
+    first_unit: str | None
+    last_unit: str | None
     has_clock: bool
     is_two_capitals: bool
 
@@ -46,6 +48,11 @@ class Census:
     def values(self, shapes: Collection[Shape]) -> int:
         return sum(tally.values for shape, tally in self.tallies.items() if shape in shapes)
 
+    @property
+    def units(self) -> set[str]:
+        numbers = [tally for shape, tally in self.tallies.items() if shape in NUMBERS]
+        return {unit for tally in numbers for unit in (tally.first_unit, tally.last_unit) if unit}
+
     def example(self, shapes: Collection[Shape]) -> str:
         return min(tally.example for shape, tally in self.tallies.items() if shape in shapes)[:40]
 
@@ -67,6 +74,7 @@ def take_census(
         "SELECT place, shape, bool_or(cell <> raw) AS is_padded, "
         f"list(cell) FILTER (shape = '{Shape.MISSING}') AS missing, "
         "CAST(sum(n) AS BIGINT) AS rows, count(*) AS values, min(cell) AS example, "
+        f"min({unit_of('cell')}) AS first_unit, max({unit_of('cell')}) AS last_unit, "
         "bool_or(cell LIKE '%:%') AS has_clock, "
         "bool_and(length(cell) = 2 AND cell = upper(cell)) AS is_two_capitals "
         f"FROM ({shaped}) GROUP BY place, shape"

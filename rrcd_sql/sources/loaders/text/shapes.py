@@ -41,6 +41,7 @@ _BLANKS = " \t\r\n\xa0\u200b"
 _SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
 _GAP = r"[ '’\x{a0}\x{202f}\x{2009}]"
 _UNIT = "[$€£¥₹%]"
+_UNIT_NAME = r" [A-Za-zµ°][A-Za-z/²³]{0,7}"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
 _THEN_CLOCK = rf"(?:(?:T|,? +){_CLOCK} ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
@@ -54,7 +55,7 @@ _LOW = r"(?:0?[1-9]|1[0-2])"
 
 def _amount(digits: str) -> str:
     """Digits with any sign, unit or accountant's brackets around them."""
-    unsigned = rf"(?:{_UNIT}{_SPACE}?)?[-−]?(?:{digits})(?:{_SPACE}?{_UNIT})?"
+    unsigned = rf"(?:{_UNIT}{_SPACE}?)?[-−]?(?:{digits})(?:{_SPACE}?{_UNIT}|{_UNIT_NAME})?"
     return rf"[-+−]?{unsigned}|\({unsigned}\)|(?:{digits})-"
 
 
@@ -88,8 +89,11 @@ _PATTERNS = {
 
 
 def trimmed(column: str) -> str:
-    """The cell without the space around it, or the ="007" that keeps zeros in a spreadsheet."""
-    bare = f"trim({column}, {literal(_BLANKS)})"
+    """The cell without the space around it, or the ="007" that keeps zeros in a spreadsheet.
+
+    An accent is one character with its letter, however it was typed.
+    """
+    bare = f"nfc_normalize(trim({column}, {literal(_BLANKS)} || chr(0)))"
     return f"""CASE WHEN {column} LIKE '="%"' THEN {column}[3:-2] ELSE {bare} END"""
 
 
@@ -105,6 +109,11 @@ def shape_of(cell: str, missing: Iterable[str]) -> str:
     )
 
 
+def unit_of(cell: str) -> str:
+    """The unit after a number, as in 12 kg, or NULL."""
+    return f"nullif(regexp_extract({cell}, {literal(_UNIT_NAME + '$')}), '')"
+
+
 def as_integer(cell: str) -> str:
     return f"TRY_CAST({cell} AS BIGINT)"
 
@@ -112,7 +121,7 @@ def as_integer(cell: str) -> str:
 def as_number(cell: str, mark: str) -> str:
     thousands = "," if mark == "." else "."
     plain = f"replace(replace({cell}, '{thousands}', ''), '{mark}', '.')"
-    digits = f"regexp_replace({plain}, {literal(f'{_UNIT}|{_GAP}|[()]|-$')}, '', 'g')"
+    digits = f"regexp_replace({plain}, {literal(f'{_UNIT_NAME}$|{_UNIT}|{_GAP}|[()]|-$')}, '', 'g')"
     sign = f"CASE WHEN {cell} LIKE '(%)' OR {cell} LIKE '%-' THEN -1 ELSE 1 END"
     dressed = f"{sign} * TRY_CAST(replace({digits}, '−', '-') AS DOUBLE)"
     return f"coalesce(TRY_CAST({plain} AS DOUBLE), {dressed})"
