@@ -60,7 +60,10 @@ def derive(
         where = f" WHERE {_bound(condition, source, locate)}" if condition else ""
         return f"SELECT {', '.join(outputs.values())} FROM {locate(table)} AS {quoted(name)}{where}"
 
-    keeps_keys = not any(set(key) & set(computed) for key in (table.primary_key, *table.unique))
+    # A key is in doubt once it is replaced, or once unnest() has repeated the rows.
+    keeps_keys = not any(part.find(exp.Explode, exp.Unnest) for part in computed.values()) and all(
+        computed.keys().isdisjoint(key) for key in (table.primary_key, *table.unique)
+    )
     derived = replace(
         table,
         relation=f"({select(lambda t: t.relation)})",

@@ -131,6 +131,12 @@ def test_a_written_config_reads_back_the_same(read, config):
     assert not noted(again, "Inferred")
 
 
+def test_a_declared_key_is_not_trusted_once_sql_repeats_its_rows(read, tmp_path):
+    script = "CREATE TABLE t (id INTEGER PRIMARY KEY); INSERT INTO t SELECT i FROM n"
+    source = read(write_sqlite(tmp_path / "a.db", script), "tables.t.computed.x = 'unnest([1, 2])'")
+    assert (source.schema.table("t").rows, source.schema.table("t").key) == (120, ())
+
+
 def test_a_written_config_can_be_edited_as_it_suggests(read):
     tables = {"t": pd.DataFrame({"store_id": ROWS % 4, "x": ROWS / 3})}
     edited = re.sub(r"# (store_id = )", r"\1", config_text(read(tables)))

@@ -215,6 +215,12 @@ def test_time_zones_and_chosen_spellings_of_missing(read_csv):
     assert values(source, "t", "x") == [None, 4]
 
 
+def test_times_of_day_and_durations(read_csv):
+    source = read_csv("id,start,lap\n1,9:05 PM,3:20\n2,08:15:30,47:30\n3,NA,1:00:01\n")
+    assert values(source, "t", "start") == [datetime.time(21, 5), datetime.time(8, 15, 30), None]
+    assert values(source, "t", "lap") == [200, 2850, 3601]
+
+
 def test_awkward_names(read, tmp_path):
     for name in AWKWARD_NAMES:
         with (tmp_path / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:

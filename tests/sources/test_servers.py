@@ -174,6 +174,21 @@ def test_postgresql_schemas_partitions_and_views(read, postgresql_url):
     assert '"Sales"."event"' in read(postgresql_url, config).schema.table("q").definition
 
 
+def test_a_server_that_only_sqlalchemy_knows(read, postgresql_url, monkeypatch):
+    execute(
+        postgresql_url,
+        """CREATE TABLE t (id int PRIMARY KEY, up int REFERENCES t, x numeric, due date, ok bool);
+        INSERT INTO t SELECT i, nullif(i / 2, 0), i / 4.0, date '2024-01-01' + i, i % 2 = 0
+        FROM generate_series(1, 30) AS i""",
+    )
+    known = read(postgresql_url)
+    monkeypatch.setattr("rrcd_sql.sources.loaders.servers._SERVERS", {})
+    unknown = read(postgresql_url)
+    assert unknown.schema == known.schema
+    for column in ["up", "x", "due", "ok"]:
+        assert values(unknown, "t", column) == values(known, "t", column)
+
+
 def test_mysql_types(read, mysql_url):
     count_to(mysql_url, 60)
     execute(

@@ -108,6 +108,8 @@ def _parsed(column: TextColumn, remarks: Remarks) -> tuple[str, Storage] | None:
         return shapes.as_boolean(cell), Storage.BOOLEAN
     if census.shapes == {Shape.TIME}:
         return shapes.as_time(cell), Storage.TIME
+    if census.shapes - {Shape.TIME} == {Shape.DURATION}:
+        return shapes.as_duration(cell), Storage.FLOAT
     if _is_mostly(column, DATES, Kind.DATE, remarks):
         moment = shapes.as_timestamp(cell, day_first=is_day_first(column))
         has_clock = any(tally.has_clock for tally in census.tallies.values())

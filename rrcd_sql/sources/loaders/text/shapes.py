@@ -25,6 +25,7 @@ class Shape(StrEnum):
     MONTH_FIRST = auto()
     DAY_OR_MONTH_FIRST = auto()
     TIME = auto()
+    DURATION = auto()  # 47:30, which no clock shows
     OTHER = auto()
 
 
@@ -84,6 +85,7 @@ _PATTERNS = {
     rf"|[0-3]\d\.[01]\d\.\d\d){_THEN_CLOCK}",
     Shape.MONTH_FIRST: rf"{_LOW}[-/]{_LATE_DAY}[-/]{_YEAR}{_THEN_CLOCK}",
     Shape.DAY_OR_MONTH_FIRST: rf"{_LOW}[-/]{_LOW}[-/]{_YEAR}{_THEN_CLOCK}",
+    Shape.DURATION: r"(?:2[4-9]|[3-9]\d|\d{3,})(?::[0-5]\d){1,2}(?:\.\d+)?",
     Shape.TIME: _CLOCK,
 }
 
@@ -138,6 +140,12 @@ def as_boolean(cell: str) -> str:
 def as_time(cell: str) -> str:
     twelve_hour = f"try_strptime(replace({cell}, ' ', ''), ['%I:%M%p', '%I:%M:%S%p'])"
     return f"CAST(coalesce(CAST({twelve_hour} AS TIME), TRY_CAST({cell} AS TIME)) AS TIME)"
+
+
+def as_duration(cell: str) -> str:
+    """In the unit of its last part."""
+    parts = f"list_transform(string_split({cell}, ':'), lambda part: TRY_CAST(part AS DOUBLE))"
+    return f"list_reduce({parts}, lambda total, part: total * 60 + part)"
 
 
 def as_timestamp(cell: str, *, day_first: bool) -> str:
