@@ -99,6 +99,8 @@ def arguments_to_resume(run: Run, source: str) -> dict[str, Any]:
         raise RrcdError(f"Run {run.id} is not interrupted: its state is {run.state}.")
     if run.has_custom_test:
         raise RrcdError(f"Run {run.id} used a custom test.", "Start it afresh from Python.")
+    if source in ("DataFrames", "a DuckDB connection"):
+        raise RrcdError(f"Run {run.id} read {source}.", "Make the same call again in Python.")
     knowledge = dict(run.settings["knowledge"])
     if config_for(source, run.config).knowledge.tiers:  # they may be given in one place only
         knowledge.pop("tiers", None)

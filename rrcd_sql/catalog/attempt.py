@@ -15,7 +15,7 @@ from sqlalchemy.orm import Session
 
 from rrcd_sql.catalog.holders import held_by_this_process
 from rrcd_sql.catalog.inputs import Inputs
-from rrcd_sql.catalog.store import Catalog, end, release
+from rrcd_sql.catalog.store import Catalog, CatalogError, end, release
 from rrcd_sql.catalog.tables import (
     Checkpoint,
     Run,
@@ -75,8 +75,10 @@ class Attempt:
         self._stop_writer()
         # Should this fail too, the next reader will find the run abandoned.
         with suppress(RrcdError):
-            if isinstance(error, Exception):
-                self.fail(error)
+            if isinstance(error, CatalogError):  # no fault of the run's, so its work is kept
+                self.release(crashed=True)
+            elif isinstance(error, Exception):
+                self._fail(error)
             elif error is not None:
                 self._write()
                 self.release()
@@ -125,13 +127,6 @@ class Attempt:
                     session.connection().execute(insert(table), numbered)
             end(session, run, State.DONE)
 
-    def fail(self, error: Exception) -> None:
-        # What a library says may quote a password.
-        reason = str(error) if isinstance(error, RrcdError) else f"{type(error).__name__}."
-        with self._holding() as (session, run):
-            if run is not None:
-                end(session, run, State.FAILED, reason)
-
     def release(self, *, crashed: bool = False) -> None:
         with self._holding() as (session, run):
             if run is not None and run.state == State.RUNNING:
@@ -140,6 +135,13 @@ class Attempt:
     def is_held(self) -> bool:
         with self.catalog.session() as session:
             return self._own_run(session) is not None
+
+    def _fail(self, error: Exception) -> None:
+        # What a library says may quote a password.
+        reason = str(error) if isinstance(error, RrcdError) else f"{type(error).__name__}."
+        with self._holding() as (session, run):
+            if run is not None:
+                end(session, run, State.FAILED, reason)
 
     @contextmanager
     def _holding(self) -> Iterator[tuple[Session, Run | None]]:

@@ -54,7 +54,7 @@ class Dispatcher:
             try:
                 self._look()
                 trouble = None
-            except (RrcdError, OSError) as error:  # both may pass, so the queue must outlive them
+            except Exception as error:  # it may pass, and without this thread no run would start
                 if str(error) != trouble:
                     logger.warning("The queue is held up. %s", error)
                 trouble = str(error)

@@ -39,7 +39,7 @@ class Access:
 
     def __post_init__(self) -> None:
         for name in self.names:
-            if _host_of(name) != name.lower():
+            if not name or _host_of(name) != name.lower():
                 raise RrcdError(f"{name!r} is not a host name.", "Give it with no scheme or port.")
         if self.token is None and (self.names or not _is_loopback(self.host)):
             reached = self.names[0] if self.names else self.host or "every address"

@@ -41,8 +41,15 @@ def work(job: Job) -> None:
     signal.signal(signal.SIGTERM, _stop_once)
     threading.Thread(target=_stop_with_server, daemon=True).start()
     # The attempt has put either outcome in the catalog.
+    with suppress(KeyboardInterrupt, rrcd_sql.RrcdError):
+        try:
+            _discover(job)
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+
+def _discover(job: Job) -> None:
     with (
-        suppress(KeyboardInterrupt, rrcd_sql.RrcdError),
         Catalog(job.catalog_url, job.catalog_name) as catalog,
         Attempt(catalog, job.run_id, job.claim) as attempt,
         continuing(attempt),
