@@ -25,22 +25,29 @@ class FanOut:
     cap: Cap | None
 
 
-def fan_out(path: Path, numbering: Numbering, seed: int, sample: pa.Table | None = None) -> FanOut:
+def fan_out(
+    path: Path, numbering: Numbering, seed: int, sample: pa.Table | None, max_rows: int | None
+) -> FanOut:
     """`sample` holds the base rows, where not all are used."""
     rows = [numbering.schema.table(name).rows for name in path.tables]
     base_rows = rows[0] if sample is None else len(sample)
-    # A path that only reads its tables once is never worth sampling.
-    one_reading = max(rows) if sample is None else 0
+    # A path that only reads its tables once is never worth sampling, unless they are too large:
+    # a few stores must not fetch every one of their sales.
+    one_reading = max(rows) if max_rows is None else min(max(rows), max_rows)
     budget = max(WALKS_ALWAYS_ALLOWED, WALKS_PER_ROW * base_rows, one_reading)
     walks = _bound(path, numbering, base_rows, budget)
     if walks > budget:
-        inputs = {} if sample is None else {"base_rows": sample}
-        counts = count_walks_sql(path, numbering, start=next(iter(inputs), None))
-        total = numbering.engine.run(f"SELECT sum(walks) FROM ({counts}) AS counts", **inputs)
-        walks = total[0][0].as_py() or 0
+        walks = count_walks(path, numbering, sample)
     if walks <= budget:
         return FanOut(walks, budget, None)
     return FanOut(walks, budget, cap_for(path, budget / base_rows, seed))
+
+
+def count_walks(path: Path, numbering: Numbering, sample: pa.Table | None = None) -> float:
+    inputs = {} if sample is None else {"base_rows": sample}
+    counts = count_walks_sql(path, numbering, start=next(iter(inputs), None))
+    total = numbering.engine.run(f"SELECT sum(walks) FROM ({counts}) AS counts", **inputs)
+    return total[0][0].as_py() or 0
 
 
 def cap_for(path: Path, walks_per_row: float, seed: int) -> Cap:

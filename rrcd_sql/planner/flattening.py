@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_WALKS = 50_000_000
+MOST_WALKS_ON_SPARK = 5_000_000  # they pass through the heap of the driver's JVM
 
 
 def flatten(
@@ -27,11 +28,17 @@ def flatten(
     summaries: Mapping[Variable, str] | None = None,
 ) -> pa.Table:
     """The base table's key, then a column for each variable. Nothing is sampled."""
+    most = MOST_WALKS_ON_SPARK if engine.dialect == "spark" else MOST_WALKS
     for path in dict.fromkeys(variable.path for variable in variables):
-        if planner.is_capped(path) and planner.walks(path) > MOST_WALKS:
+        if (rows := planner.rows(path.base)) > most:
             raise RrcdError(
-                f"{write_path(path, planner.schema)} has {planner.walks(path):,.0f} walks; "
-                f"the limit for a flattened table is {MOST_WALKS:,}.",
+                f"{path.base} has {rows:,} rows; the limit for a flattened table is {most:,}.",
+                "Ask for its SQL and run that yourself, or filter the rows in rrcd.toml.",
+            )
+        if planner.walks(path) > most and (walks := planner.counted_walks(path)) > most:
+            raise RrcdError(
+                f"{write_path(path, planner.schema)} has {walks:,.0f} walks; "
+                f"the limit for a flattened table is {most:,}.",
                 "Take a shorter path, or filter the rows in rrcd.toml.",
             )
     return engine.run(

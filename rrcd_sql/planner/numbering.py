@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rrcd_sql.engines import Engine, quoted
+from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.multisets import Integers, Values
 from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
 
@@ -21,6 +22,7 @@ _AS_VALUE = {
     Kind.CATEGORY: "CAST({} AS VARCHAR)",
 }
 _PRIME = 2**31 - 1
+MOST_ROWS = 2**31 - 1  # row numbers are 32-bit integers
 
 
 def scrambled(number: str, seed: int) -> str:
@@ -60,6 +62,12 @@ class Numbering:
         stored = f"rrcd_items_{self._positions[name]}"
         if stored not in self._stored:
             table = self.schema.table(name)
+            if table.rows > MOST_ROWS:
+                raise RrcdError(
+                    f"Table {name!r} has {table.rows:,} rows; the limit is {MOST_ROWS:,}.",
+                    "Filter its rows with `where` in rrcd.toml, or exclude it.",
+                    table=name,
+                )
             order = identifying_columns(table, self.schema)
             kept = sorted({*order, *_key_columns(table, self.schema), *table.attributes})
             columns = ", ".join(f"{quoted(c)} AS {self._column(table, c)}" for c in kept)

@@ -17,7 +17,7 @@ from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Path, Step, Variable
 from rrcd_sql.model.schema import Column
 from rrcd_sql.model.triples import Triple
-from rrcd_sql.planner.fan_out import FanOut, fan_out
+from rrcd_sql.planner.fan_out import FanOut, count_walks, fan_out
 from rrcd_sql.planner.lists import as_members, run_path, spread, transposed
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.triple_table import each_first_once_sql, triple_rows_sql
@@ -65,6 +65,7 @@ class Planner:
         self.schema = numbering.schema
         self.seed = seed
         self._numbering = numbering
+        self._max_rows = max_rows
         self._sql_memory = sql_memory
         self._cache: ByteCache[_Reach] = ByteCache(cache_memory)
         self._values: dict[str, dict[str, Values]] = {}
@@ -144,6 +145,10 @@ class Planner:
         """How many walks the path has, if that is many; else a bound on them."""
         return self._fan_out(path).walks
 
+    def counted_walks(self, path: Path) -> float:
+        """The walks from every row, counted where `walks` may give only a bound."""
+        return count_walks(path, self._numbering)
+
     def notices(self, paths: Iterable[Path]) -> list[str]:
         """What is sampled when these paths run."""
         fan_outs = {path: self._fan_out(path) for path in sorted(set(paths))}
@@ -190,7 +195,9 @@ class Planner:
         if path not in self._fan_outs:
             sample = self._samples.get(path.base)
             base_rows = None if sample is None else pa.table({"item": sample})
-            self._fan_outs[path] = fan_out(path, self._numbering, self.seed, base_rows)
+            self._fan_outs[path] = fan_out(
+                path, self._numbering, self.seed, base_rows, self._max_rows
+            )
         return self._fan_outs[path]
 
     def _reach(self, path: Path) -> _Reach:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import sqlglot
 from sqlglot import exp
 
+from rrcd_sql.engines.spark_sql import in_spark_sql
 from rrcd_sql.errors import RrcdError, suggest
 from rrcd_sql.model.notation import write_path, write_variable
 from rrcd_sql.model.paths import Path, Variable
@@ -211,8 +212,8 @@ class _Query:
             if self.relation:
                 source = self.relation(name)
             elif table.definition:
-                defined = sqlglot.transpile(table.definition, "duckdb", self.dialect, pretty=True)
-                source = self.define(f"{_plain(name)}_rows", defined[0])
+                defined = _translated(table.definition, self.dialect)
+                source = self.define(f"{_plain(name)}_rows", defined)
             else:
                 source = ".".join(map(self.name, table.origin or (name,)))
             if not table.key:
@@ -235,6 +236,12 @@ class _Query:
 
     def name(self, name: str) -> str:
         return exp.to_identifier(name, quoted=True).sql(self.dialect)
+
+
+def _translated(sql: str, dialect: str) -> str:
+    if dialect == "spark":
+        return in_spark_sql(sql, pretty=True)
+    return sqlglot.transpile(sql, "duckdb", dialect, pretty=True)[0]
 
 
 def _select(columns: Sequence[str], modifier: str = "") -> str:
