@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from rrcd_sql.model.names import written
 from rrcd_sql.model.record import ColumnName, Finding, Record
 from rrcd_sql.report import words
 
@@ -28,7 +29,10 @@ class Arrow:
 
     @property
     def label(self) -> str:
-        return words.through(self.finding).removeprefix("through ")
+        """The path in words. Beside its two boxes, a key needs no table name."""
+        label = words.through(self.finding).removeprefix("through ")
+        steps = self.finding.steps
+        return label.removeprefix(f"{written(steps[0].table)}.") if len(steps) == 1 else label
 
     @property
     def mark(self) -> str:
@@ -38,15 +42,15 @@ class Arrow:
     @property
     def width(self) -> float:
         if self.finding.exact or self.finding.strength is None:
-            return 1.2
-        return round(0.6 + 4 * math.sqrt(min(max(self.finding.strength, 0), 1)), 1)
+            return 1.8
+        return round(0.6 + 3 * math.sqrt(min(max(self.finding.strength, 0), 1)), 1)
 
 
 @dataclass(frozen=True)
 class Diagram:
     boxes: tuple[Box, ...]
     arrows: tuple[Arrow, ...]
-    joins: tuple[tuple[Box, Box], ...]
+    joins: tuple[tuple[str, str], ...]  # a table, and one that it holds a key to
 
 
 def numbered(record: Record) -> dict[str, Finding]:
@@ -87,7 +91,7 @@ def diagram(record: Record, around: str | None = None) -> Diagram:
             Arrow(name, ids[_place(found.cause)], ids[_place(found.effect)], found)
             for name, found in shown.items()
         ),
-        tuple((boxes[a], boxes[b]) for a, b in joined if a != b and {a, b} <= tables),
+        tuple((a, b) for a, b in joined if a != b and {a, b} <= tables),
     )
 
 

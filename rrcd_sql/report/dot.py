@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 
 from rrcd_sql.model.schema import Schema, Table
 from rrcd_sql.report import words
@@ -28,19 +29,52 @@ _LINES: dict[words.Status, str] = {
     "exact": "dotted",
 }
 _INK, _FAINT, _BORDER, _FILL = "#1c2430", "#5b6572", "#c3cad4", "#f3f5f8"
+_FONT = "Arial,Helvetica,sans-serif"
+_JOIN = f'class=join, color="{_BORDER}", dir=none'
 _DEFAULTS = (
-    'graph [fontname="Helvetica", fontsize=13, pad=0.15, nodesep=0.3, ranksep=0.35];',
-    f'node [fontname="Helvetica", fontsize=13, fontcolor="{_INK}", color="{_FAINT}", '
+    f'graph [fontname="{_FONT}", fontsize=13, pad=0.15, nodesep=0.3, ranksep=0.35];',
+    f'node [fontname="{_FONT}", fontsize=13, fontcolor="{_INK}", color="{_FAINT}", '
     'shape=box, style="rounded,filled", fillcolor=white, height=0.36, margin="0.14,0.04"];',
-    'edge [fontname="Helvetica", fontsize=11];',
+    f'edge [fontname="{_FONT}", fontsize=11];',
 )
 
 
-def model_dot(diagram: Diagram, direction: str = "LR") -> str:
-    lines = [f"graph [rankdir={direction}, compound=true, newrank=true];"]
+def model_dot(diagram: Diagram, direction: str, *, rank_across: bool) -> str:
+    """With `rank_across`, a box stretches so that its arrows can all run one way."""
+    lines = [f"graph [rankdir={direction}, compound=true, newrank={str(rank_across).lower()}];"]
     lines += [line for box in diagram.boxes for line in _box(box)]
-    lines += map(_arrow, diagram.arrows)
-    lines += (_join(*pair) for pair in diagram.joins)
+    lines += [_arrow(arrow, arrow.tail, arrow.head) for arrow in diagram.arrows]
+    lines += _joins(diagram)
+    return _graph("model", lines)
+
+
+def compact_dot(diagram: Diagram) -> str:
+    """For large models: a table is one node, with a row for each column."""
+    lines = ["graph [rankdir=LR, nodesep=0.15, ranksep=0.5];"]
+    homes = {node: box.id for box in diagram.boxes for node in box.nodes}
+    for box in diagram.boxes:
+        cells = [
+            f"<td><b>{_markup(box.table)}</b></td>",
+            *(
+                f'<td port="{node}" border="1" bgcolor="white">{_markup(column)}</td>'
+                for node, column in box.nodes.items()
+            ),
+            *(
+                f'<td><font color="{_FAINT}" point-size="11">{other}</font></td>'
+                for other in _some([*map(_markup, box.others)], MOST_OTHERS)
+            ),
+        ]
+        rows = "".join(f"<tr>{cell}</tr>" for cell in cells)
+        lines.append(
+            f'{box.id} [shape=plain, style="", label=<<table bgcolor="{_FILL}" color="{_BORDER}" '
+            f'cellborder="0" cellspacing="4" cellpadding="4">{rows}</table>>];'
+        )
+    for arrow in diagram.arrows:
+        tail, head = homes[arrow.tail], homes[arrow.head]
+        side = ":e" if tail == head else ""
+        lines.append(_arrow(arrow, f"{tail}:{arrow.tail}{side}", f"{head}:{arrow.head}{side}"))
+    ids = {box.table: box.id for box in diagram.boxes}
+    lines += [f"{ids[parent]} -> {ids[child]} [{_JOIN}];" for child, parent in diagram.joins]
     return _graph("model", lines)
 
 
@@ -80,26 +114,47 @@ def _box(box: Box) -> list[str]:
     return [*lines, "}"]
 
 
-def _arrow(arrow: Arrow) -> str:
+def _arrow(arrow: Arrow, tail: str, head: str) -> str:
     status = words.status(arrow.finding)
     text = [f" {line} " for line in (arrow.mark, *_wrapped(arrow.label)) if line]
     return (
-        f'{arrow.tail} -> {arrow.head} [id="{arrow.id}", label={_label(text)}, weight=10, '
+        f'{tail} -> {head} [id="{arrow.id}", label={_label(text)}, weight=2, '
         f'color="{COLOURS[status]}", fontcolor="{COLOURS[status]}", style={_LINES[status]}, '
         f"penwidth={arrow.width}, arrowsize=0.8, "
         f"dir={'forward' if arrow.finding.directed else 'none'}];"
     )
 
 
-def _join(child: Box, parent: Box) -> str:
-    """An edge must end at a node, so any one will do, and the line is cut at the box."""
-    (tail, *_), (head, *_) = ([*box.nodes, box.id] for box in (child, parent))
-    cuts = "".join(
-        f", {end}=cluster_{box.id}"
-        for end, box in (("ltail", child), ("lhead", parent))
-        if box.nodes or box.others
-    )
-    return f'{tail} -> {head} [class=join, color="{_BORDER}", dir=none, constraint=false{cuts}];'
+def _joins(diagram: Diagram) -> Iterator[str]:
+    """Foreign keys, as lines between boxes.
+
+    An edge must end at a node, and is then cut at the box. Keys are laid along the arrows whose
+    paths use them, which keeps the lines short and puts a link table between those it links.
+    """
+    boxes = {box.table: box for box in diagram.boxes}
+    waiting = {frozenset(pair) for pair in diagram.joins}
+
+    def anywhere(table: str) -> tuple[str, str]:
+        return table, next(iter(boxes[table].nodes), boxes[table].id)
+
+    routes = [
+        [
+            (arrow.finding.cause.table, arrow.tail),
+            *map(anywhere, arrow.finding.path[-2:0:-1]),
+            (arrow.finding.effect.table, arrow.head),
+        ]
+        for arrow in sorted(diagram.arrows, key=lambda arrow: len(arrow.finding.path))
+    ]
+    routes += [[anywhere(parent), anywhere(child)] for child, parent in diagram.joins]
+    for (start, tail), (end, head) in chain.from_iterable(map(pairwise, routes)):
+        if (pair := frozenset((start, end))) in waiting:
+            waiting.remove(pair)
+            cuts = "".join(
+                f", {side}=cluster_{box.id}"
+                for side, box in (("ltail", boxes[start]), ("lhead", boxes[end]))
+                if box.nodes or box.others
+            )
+            yield f"{tail} -> {head} [{_JOIN}{cuts}];"
 
 
 def _table(table: Table) -> str:

@@ -1,114 +1,108 @@
-"""Lay pictures out with the Graphviz that comes in the pygraphviz wheel."""
+"""Choose a layout for the model, and turn it into a picture."""
 
 from __future__ import annotations
 
-import os
-import threading
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from itertools import product
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from rrcd_sql.model.record import Record
 from rrcd_sql.report import words
 from rrcd_sql.report.diagram import Diagram, diagram
-from rrcd_sql.report.dot import model_dot
+from rrcd_sql.report.dot import compact_dot, model_dot
 from rrcd_sql.report.escaping import visible
+from rrcd_sql.report.graphviz import LayoutError, render
 
 # The room, in points, that a picture can expect on a screen.
-WIDTH, HEIGHT = 900, 600
+WIDTH, HEIGHT = 900, 620
 PNG_DPI, MOST_PNG_INCHES = 144, 40
 
+_LETTER_WIDTH, _LINE_HEIGHT = 6.5, 16
 _SVG = "http://www.w3.org/2000/svg"
-_ONE_AT_A_TIME = threading.Lock()  # Graphviz keeps its state in globals
 
 
 def model_picture(record: Record, form: str) -> str | bytes:
     """`form` is dot, svg or png."""
     whole = diagram(record)
-    dot, svg = _best_fit(whole)
-    if form == "png":
-        return _render(dot, "png", dpi=PNG_DPI, size=MOST_PNG_INCHES)
-    return dot if form == "dot" else _text(_annotated(svg, whole))
+    if form == "svg":
+        return model_svg(whole)
+    dot, _ = _best_layout(whole, interactive=False)
+    return dot if form == "dot" else render(dot, "png", dpi=PNG_DPI, size=MOST_PNG_INCHES)
 
 
-def model_svg(shown: Diagram) -> str:
-    return _text(_annotated(_best_fit(shown)[1], shown))
-
-
-def inline_svg(dot: str) -> str:
-    return _text(_parsed(dot))
-
-
-def _best_fit(shown: Diagram) -> tuple[str, Element]:
-    """Left to right or top to bottom, whichever need shrink less."""
-
-    def shrinkage(svg: Element) -> float:
-        width, height = map(float, svg.attrib["viewBox"].split()[2:])
-        return max(width / WIDTH, height / HEIGHT, 1)
-
-    dots = (model_dot(shown, direction) for direction in ("LR", "TB"))
-    return min(((dot, _parsed(dot)) for dot in dots), key=lambda pair: shrinkage(pair[1]))
-
-
-def _parsed(dot: str) -> Element:
-    """Without Graphviz's ids and titles: ids would clash in a page, and titles show as tips."""
-    svg = ElementTree.fromstring(_render(dot, "svg"))
-    for element in svg.iter():
-        element.tag = element.tag.removeprefix(f"{{{_SVG}}}")
-    for group in svg.findall(".//g"):
-        name = group.attrib.pop("id", "")
-        if group.get("class") == "edge":
-            group.set("data-id", name)
-        for title in group.findall("title"):
-            group.remove(title)
-    svg.set("xmlns", _SVG)
-    return svg
-
-
-def _annotated(svg: Element, shown: Diagram) -> Element:
+def model_svg(shown: Diagram, *, interactive: bool = False) -> str:
     """Each arrow gets a tip, and a wide unseen line that is easier to point at."""
+    _, svg = _best_layout(shown, interactive)
     findings = {arrow.id: arrow.finding for arrow in shown.arrows}
     for group in svg.findall(".//g[@data-id]"):
         title = ElementTree.SubElement(group, "title")
         title.text = visible(words.statement(findings[group.attrib["data-id"]]))
         for line in group.findall("path"):
             reach = {"class": "reach", "stroke": "black", "stroke-opacity": "0", "fill": "none"}
-            group.insert(0, Element("path", {**reach, "stroke-width": "14", "d": line.attrib["d"]}))
-    return svg
-
-
-def _text(svg: Element) -> str:
+            group.insert(0, Element("path", {**reach, "stroke-width": "12", "d": line.attrib["d"]}))
     return ElementTree.tostring(svg, encoding="unicode")
 
 
-def _render(dot: str, form: str, **settings: float) -> bytes:
-    import pygraphviz
-
-    with _ONE_AT_A_TIME:
-        _load_fonts()
-        graph = pygraphviz.AGraph(string=dot)
-        graph.graph_attr.update(settings)
-        return bytes(graph.draw(format=form, prog="dot"))
+def inline_svg(dot: str) -> str:
+    return ElementTree.tostring(_laid_out(dot), encoding="unicode")
 
 
-@cache
-def _load_fonts() -> None:
-    """The wheel's old fontconfig complains of a newer system's settings when it first runs."""
-    import pygraphviz
+def _layouts(shown: Diagram, interactive: bool) -> Iterator[tuple[str, float]]:
+    """Each with a handicap, in rising order: how much larger it must come out to be preferred."""
+    yield model_dot(shown, "LR", rank_across=False), 1.0
+    yield model_dot(shown, "LR", rank_across=True), 1.0
+    yield model_dot(shown, "TB", rank_across=False), 1.35  # its arrows cross the tables' titles
+    # Here arrows bunch up, most of all within a table. Only the report can single one out.
+    within = sum(a.finding.cause.table == a.finding.effect.table for a in shown.arrows)
+    yield compact_dot(shown), 1.5 + 2 * within / (len(shown.arrows) or 1) if interactive else 100
 
-    with _standard_error_closed():
-        pygraphviz.AGraph(string="graph { a }").draw(format="svg", prog="dot")
+
+def _best_layout(shown: Diagram, interactive: bool) -> tuple[str, Element]:
+    """No one layout suits every model. Take the one that is largest on a screen, and clearest."""
+    options: list[tuple[float, str, Element]] = []
+    failures = []
+    for dot, handicap in _layouts(shown, interactive):
+        if any(cost <= handicap for cost, _, _ in options):
+            break
+        try:
+            svg = _laid_out(dot)
+        except LayoutError as error:
+            failures.append(error)
+            continue
+        width, height = map(float, svg.attrib["viewBox"].split()[2:])
+        shrinkage = max(width / WIDTH, height / HEIGHT, 1)
+        options.append((handicap * shrinkage * (1 + _covered_columns(svg) / 2), dot, svg))
+    if not options:
+        raise failures[-1]
+    return min(options, key=lambda option: option[0])[1:]
 
 
-@contextmanager
-def _standard_error_closed() -> Iterator[None]:
-    kept, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 2)
-    try:
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
-        os.close(nowhere)
+def _covered_columns(svg: Element) -> int:
+    """Among boxes, Graphviz now and then puts an arrow's label on top of a column's name."""
+
+    def names(kind: str) -> list[tuple[float, float, int]]:
+        texts = svg.findall(f".//g[@class='{kind}']/text[@text-anchor='middle']")
+        return [(float(t.attrib["x"]), float(t.attrib["y"]), len(t.text or "")) for t in texts]
+
+    return sum(
+        abs(x - name_x) < _LETTER_WIDTH * (length + name_length) / 2
+        and abs(y - name_y) < _LINE_HEIGHT
+        for (x, y, length), (name_x, name_y, name_length) in product(names("edge"), names("node"))
+    )
+
+
+def _laid_out(dot: str) -> Element:
+    """Without Graphviz's ids and titles: ids would clash in a page, and titles show as tips."""
+    svg = ElementTree.fromstring(render(dot, "svg"))
+    for element in svg.iter():
+        element.tag = element.tag.removeprefix(f"{{{_SVG}}}")
+    for group in svg.findall(".//g"):
+        name = group.attrib.pop("id", "")
+        if re.fullmatch(r"d\d+", name):
+            group.set("data-id", name)
+        for title in group.findall("title"):
+            group.remove(title)
+    svg.set("xmlns", _SVG)
+    return svg

@@ -45,8 +45,8 @@ def explanation(record: Record, first: str, second: str) -> str:
     for verdict in verdicts:
         lines += [f"  {words.variable(verdict)} and {verdict.effect}: {verdict.outcome}"]
         lines += wrapped(verdict.reason, 6)
-        if verdict.separating_set:
-            lines += wrapped(f"Separating set: {', '.join(verdict.separating_set)}", 6, 4)
+        if not all(member in verdict.reason for member in verdict.separating_set or ()):
+            lines += wrapped(f"Separating set: {', '.join(verdict.separating_set or ())}", 6, 4)
     lines += section("Votes on direction", (_vote(v) for v in record.votes if _bears_on(v, pair)))
     lines += _tests([test for test in record.tests if set(map(str, test.columns)) == pair])
     return lines_text(lines)
@@ -91,7 +91,7 @@ def _never_tried(record: Record, a: ColumnName, b: ColumnName) -> list[str]:
     pair = str(a), str(b)
     if left := [column for column in record.excluded if str(column) in pair]:
         return [
-            f"{column} was left out, so it was never tested: {column.reason}." for column in left
+            f"{column} was left out ({column.reason}), so it was never tested." for column in left
         ]
     if not record.tables:
         return ["This result does not record what was tried."]
@@ -148,12 +148,15 @@ def _bears_on(vote: VoteRecord, pair: set[str]) -> bool:
 
 def _vote(vote: VoteRecord) -> str:
     if vote.first == vote.last:
-        claim = f"{vote.first} → {vote.middle}"
-        against = "for the reverse"
+        sides = [
+            (vote.collider, vote.first, vote.middle),
+            (vote.non_collider, vote.middle, vote.first),
+        ]
+        (most, cause, effect), (least, _, _) = sorted(sides, key=lambda side: -side[0])
+        counts = f"{most} for {cause} → {effect}, {least} for the reverse"
     else:
         claim = f"{vote.first} → {vote.middle} ← {vote.last}"
-        against = "against"
-    counts = f"{vote.collider} for {claim}, {vote.non_collider} {against}"
+        counts = f"{vote.collider} for {claim}, {vote.non_collider} against"
     used = "; the model follows this vote" if vote.accepted else ""
     return f"{counts} ({', '.join(vote.kinds)}{used})"
 

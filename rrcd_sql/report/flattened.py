@@ -50,7 +50,15 @@ def _write_parquet(columns: list[tuple[object, list[object]]], path: Path) -> No
     import pyarrow as pa
     from pyarrow import parquet
 
-    arrays = [pa.array(cells) for _, cells in columns]
+    def array(cells: list[object]) -> pa.Array:
+        try:
+            return pa.array(cells)
+        except OverflowError:  # Arrow takes every Python integer for a signed one
+            return pa.array(
+                cells, pa.list_(pa.uint64()) if isinstance(cells[0], list) else pa.uint64()
+            )
+
+    arrays = [array(cells) for _, cells in columns]
     parquet.write_table(pa.table(arrays, names=[str(name) for name, _ in columns]), path)
 
 

@@ -46,10 +46,10 @@ def page(record: Record) -> str:
 
 def _views(record: Record, tables: list[str]) -> dict[str, Markup]:
     """Each table has a layout of its own: hiding parts of a large one would leave it as large."""
-    views = {"": Markup(model_svg(diagram(record)))}
+    views = {"": diagram(record)}
     if len(tables) > 1:
-        views |= {str(at): Markup(model_svg(diagram(record, t))) for at, t in enumerate(tables)}
-    return views
+        views |= {str(place): diagram(record, table) for place, table in enumerate(tables)}
+    return {name: Markup(model_svg(view, interactive=True)) for name, view in views.items()}
 
 
 def _plot_address(found: Finding) -> str:

@@ -6,6 +6,8 @@ import io
 import textwrap
 import threading
 import warnings
+from datetime import date, timedelta
+from typing import Any
 
 import matplotlib
 from matplotlib.axis import Axis
@@ -15,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from rrcd_sql.model.record import Plot
 from rrcd_sql.report.escaping import shortened, visible
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#8a93a0",
     "axes.grid": True,
     "axes.spines.right": False,
@@ -28,6 +30,7 @@ _STYLE = {
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "text.usetex": False,
 }
+_DAYS, _EPOCH = " (days since 1970)", date(1970, 1, 1)  # how a label marks dates
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's style is global
 
 
@@ -48,7 +51,7 @@ def _figure(plot: Plot, colour: str) -> Figure:
     height = max(1.1 + 0.2 * len(causes), 2) if by_level else 2.9
     figure = Figure(figsize=(4.4, height), layout="constrained")
     axes = figure.add_subplot()
-    style = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 1}
+    style: dict[str, Any] = {"fmt": "o", "color": colour, "markersize": 4, "elinewidth": 1}
     if by_level:
         # Levels go down the side, where their names have room.
         places = range(0, -len(causes), -1)
@@ -65,6 +68,13 @@ def _figure(plot: Plot, colour: str) -> Figure:
 
 
 def _number_axis(axis: Axis, label: str) -> None:
+    first, last = ((day - _EPOCH).days for day in (date.min, date.max))
+    low, high = axis.get_view_interval()
+    if label.endswith(_DAYS) and not label.startswith("sum of") and first < low <= high < last:
+        axis.set_label_text(_label(label.removesuffix(_DAYS)))
+        days = sorted({round(low + (high - low) * share) for share in (0.1, 0.5, 0.9)})
+        axis.set_ticks(days, [str(_EPOCH + timedelta(day)) for day in days])
+        return
     axis.set_label_text(_label(label))
     axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0:,.10g}"))

@@ -130,7 +130,7 @@ def evidence(found: Finding) -> list[tuple[str, str]]:
     tested = not found.exact
     facts = {
         "Formula": found.exact,
-        "Cause": variable(found),
+        "Variable": variable(found),
         "Strength": tested
         and found.strength is not None
         and f"{percent(found.strength)} of the variation that the other causes leave",

@@ -3,13 +3,15 @@
 const one = (selector) => document.querySelector(selector);
 const all = (selector) => [...document.querySelectorAll(selector)];
 
-const SMALLEST_FIRST_SCALE = 0.62; // below it, names cannot be read, so the picture scrolls
+const SMALLEST_FIRST_SCALE = 0.7; // below it, names cannot be read, so the picture scrolls
 const LARGEST_FIT = 1.5;
 const ZOOM_STEP = 1.3;
+const CROWD = 24; // with more arrows than this, most are faded
 
 const picture = one("#picture");
 const links = all(".group a");
 const shownLinks = () => links.filter((link) => !link.parentElement.hidden);
+const linkOf = (id) => links.find((link) => link.dataset.id === id);
 const shownSvg = () => one(".view:not([hidden]) svg");
 let chosen = null;
 let scale = 1;
@@ -17,12 +19,31 @@ let scale = 1;
 function choose(id) {
   chosen = id;
   for (const article of all("article")) article.hidden = article.id !== id;
-  for (const part of all("[data-id]")) part.classList.toggle("chosen", part.dataset.id === id);
-  for (const link of links) link.setAttribute("aria-current", link.dataset.id === id);
+  const effect = linkOf(id)?.dataset.effect;
+  for (const link of links) {
+    const near = [link.dataset.cause, link.dataset.effect].includes(effect);
+    link.setAttribute("aria-current", link.dataset.id === id);
+    for (const part of all(`[data-id="${link.dataset.id}"]`)) {
+      part.classList.toggle("chosen", link.dataset.id === id);
+      part.classList.toggle("near", near);
+    }
+  }
+  revealArrow();
   one("#details")?.scrollTo(0, 0);
 }
 
-function open(id) {
+function revealArrow() {
+  const arrow = shownSvg().querySelector(".chosen")?.getBoundingClientRect();
+  if (!arrow) return;
+  const frame = picture.getBoundingClientRect();
+  const missed = (low, high) => {
+    const outside = arrow[low] < frame[low] || arrow[high] > frame[high];
+    return outside ? (arrow[low] + arrow[high] - frame[low] - frame[high]) / 2 : 0;
+  };
+  picture.scrollBy(missed("left", "right"), missed("top", "bottom"));
+}
+
+function inspect(id) {
   choose(id);
   const article = document.getElementById(id);
   const beside = getComputedStyle(one("#details")).position === "sticky";
@@ -32,12 +53,12 @@ function open(id) {
 }
 
 function chooseFromAddress() {
-  const link = links.find((link) => location.hash === `#show-${link.dataset.id}`);
+  const link = linkOf(location.hash.replace("#show-", ""));
   if (link) choose(link.dataset.id);
 }
 
 function backToList() {
-  links.find((link) => link.dataset.id === chosen)?.focus();
+  linkOf(chosen)?.focus();
 }
 
 function filter() {
@@ -54,6 +75,8 @@ function filter() {
   const ids = shownLinks().map((link) => link.dataset.id);
   one("#least").textContent = `${least}%`;
   one("#shown").textContent = `${ids.length} of ${links.length} shown`;
+  picture.classList.toggle("crowded", ids.length > CROWD);
+  one("#crowded").hidden = ids.length <= CROWD;
   one("#nothing").hidden = ids.length > 0 || links.length === 0;
   if (!ids.includes(chosen)) choose(ids[0]);
 }
@@ -77,6 +100,7 @@ function zoom(wanted) {
 
 function zoomToRead() {
   zoom(Math.max(fittingScale(), SMALLEST_FIRST_SCALE));
+  revealArrow();
 }
 
 function moveInList(event) {
@@ -92,7 +116,7 @@ function moveInList(event) {
 for (const part of all("[data-id]")) {
   part.addEventListener("click", (event) => {
     event.preventDefault();
-    open(part.dataset.id);
+    inspect(part.dataset.id);
   });
 }
 for (const button of all(".back")) button.addEventListener("click", backToList);

@@ -1,0 +1,161 @@
+"""The report in a real browser. Every test also fails on a console error or an outside request."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import require
+from tests.report.records import AWKWARD, awkward, every_kind, result, wide
+
+ARROWS = ".view:visible [data-id]:not(.filtered)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    require(found, "Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=["--disable-quic"])
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    every_kind().save(path)
+    return path
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    troubles, pages = [], []
+
+    def visit(report, width=1400, **options):
+        if not hasattr(report, "as_uri"):
+            report.save(tmp_path / "report.html")
+            report = tmp_path / "report.html"
+        page = browser.new_page(viewport={"width": width, "height": 900}, offline=True, **options)
+        own = (report.as_uri(), "data:")
+        page.on("request", lambda sent: sent.url.startswith(own) or troubles.append(sent.url))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: troubles.append(what))
+        page.goto(report.as_uri())
+        pages.append(page)
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert troubles == []
+
+
+def chosen(page):
+    return page.locator("article:visible")
+
+
+def test_choosing_a_dependency_shows_its_sentence_evidence_plot_and_sql(visit, company):
+    page = visit(company)
+    expect(page.locator(ARROWS)).to_have_count(5)
+    page.get_by_role("link", name="product.success ← employee.competence").click()
+    expect(chosen(page)).to_contain_text("employee.competence affects product.success")
+    expect(chosen(page).locator("dl")).to_contain_text("95% interval")
+    expect(chosen(page).locator("pre")).to_contain_text('JOIN "develops"')
+    assert chosen(page).locator("img").evaluate("image => image.naturalWidth") > 0
+    expect(page.locator(".view:visible .chosen text")).to_have_text("develops")
+
+
+def test_an_arrow_can_be_clicked_and_the_address_remembers_it(visit, report):
+    page = visit(report)
+    page.locator(ARROWS).locator("text", has_text="contested").click()
+    expect(chosen(page)).to_contain_text("The tests disagree.")
+    page.reload()
+    expect(chosen(page)).to_contain_text("The tests disagree.")
+
+
+def test_the_filters_act_on_the_list_the_picture_and_the_choice(visit, report):
+    page = visit(report)
+    page.get_by_role("link", name="sale.rating").click()
+    page.get_by_label("Minimum strength").fill("10")
+    expect(page.get_by_role("status")).to_have_text("4 of 5 shown")
+    expect(page.locator(ARROWS)).to_have_count(4)
+    expect(page.locator(".view:visible text", has_text="contested")).to_be_hidden()
+    expect(chosen(page)).to_contain_text("sale.price ← shop.size")
+    page.get_by_label("Table").select_option(label="shop")
+    expect(page.locator(".group a:visible")).to_have_count(2)
+    expect(page.locator(".view:visible")).not_to_contain_text("total")
+    page.get_by_label("Minimum strength").fill("90")
+    expect(page.get_by_text("No dependency passes the filter.")).to_be_visible()
+    expect(chosen(page)).to_have_count(0)
+
+
+def test_the_keyboard_alone_is_enough(visit, report):
+    page = visit(report)
+    for _ in range(12):
+        page.keyboard.press("Tab")
+        if page.locator(".group a:focus").count():
+            break
+    page.keyboard.press("ArrowDown")
+    expect(chosen(page)).to_contain_text("sale.rating ← sale.price")
+    page.keyboard.press("Enter")
+    expect(chosen(page)).to_be_focused()
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("link", name="sale.rating")).to_be_focused()
+
+
+def test_the_rest_of_the_result_follows(visit, report):
+    page = visit(report)
+    for section, text in {
+        "counts": "shop.floors rises with the number of rows",
+        "left-out": "shop.email",
+        "warnings": "Seven keys",
+        "notes": "was inferred",
+        "assumptions": "hop limit",
+        "settings": "ordered",
+    }.items():
+        expect(page.locator(f"#{section}")).to_contain_text(text)
+
+
+def test_a_narrow_screen_does_not_scroll_sideways(visit, report):
+    page = visit(report, width=360)
+    page.get_by_role("link", name="sale.price ← shop.size").click()
+    expect(chosen(page).locator("h2")).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_without_scripts_everything_is_shown(visit, report):
+    assert chosen(visit(report, java_script_enabled=False)).count() == 5
+
+
+def test_fifty_attributes_stay_legible(visit):
+    page = visit(wide(10, 50, seed=0))
+    name = page.locator(".view:visible .node text").first
+
+    assert name.bounding_box()["height"] >= 9
+    expect(page.locator("#crowded")).to_be_visible()
+    before = name.bounding_box()["width"]
+    page.get_by_label("Zoom in").click()
+    assert name.bounding_box()["width"] > 1.2 * before
+
+    page.get_by_label("Table").select_option(label="T10")
+    assert 0 < page.locator(ARROWS).count() == page.locator(".group a:visible").count() < 25
+    expect(page.locator("#crowded")).to_be_hidden()
+
+
+def test_names_stay_text(visit):
+    page = visit(awkward())
+    assert page.locator("#warnings li").all_text_contents() == AWKWARD
+    assert page.locator("pre").evaluate_all("all => all.map(e => e.textContent).sort()") == sorted(
+        AWKWARD
+    )
+    assert page.locator("script").count() == 1
+    assert (
+        page.locator("img").evaluate_all("all => all.map(i => i.naturalWidth > 0)") == [True] * 10
+    )
+    page.get_by_label("Table").select_option(label=AWKWARD[0])
+    expect(page.get_by_role("status")).to_have_text("1 of 10 shown")
+
+
+def test_an_empty_result_says_so(visit):
+    expect(visit(result()).get_by_text("No dependencies were found.")).to_be_visible()
