@@ -147,16 +147,18 @@ def _discover_each(cases: Sequence[Case], method: str) -> list[Result]:
 
 
 def _discover(source: Path, truth: Truth, resources: Mapping[str, Any], **options: Any) -> Result:
-    return timed_discovery(source, truth, resources, **options) | {"memory": _peak_memory()}
+    return timed_discovery(source, truth, resources, **options) | {"memory": peak_memory()}
 
 
-def _peak_memory() -> int:
-    """The most bytes that this process has held. On Linux, getrusage counts its parent's too."""
+def peak_memory(process: int | None = None) -> int:
+    """The most bytes that a process has held. On Linux, getrusage counts its parent's too."""
     if sys.platform == "linux":
-        status = Path("/proc/self/status").read_text(encoding="utf-8")
+        status = Path(f"/proc/{process or 'self'}/status").read_text(encoding="utf-8")
         return 1024 * int(status.split("VmHWM:")[1].split()[0])
     if sys.platform == "win32":
-        return int(psutil.Process().memory_info().peak_wset)
+        return int(psutil.Process(process).memory_info().peak_wset)
+    if process:  # macOS tells a process only its own peak
+        return psutil.Process(process).memory_info().rss
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -159,6 +159,22 @@ def speed(
         draw_growth(results, plot)
 
 
+@app.command()
+def spark(
+    size: Sizes = None,
+    max_rows: Annotated[int, typer.Option(min=20, help="Rows of each table to sample.")] = 5_000,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the Spark driver's memory; by default at 30,000 and 300,000 rows a table.
+
+    Example: rrcd benchmark spark --size 100000 --size 1000000
+    """
+    from rrcd_sql.benchmark.spark import spark
+
+    _report(spark(size or [30_000, 300_000], max_rows, seed), 1, None, as_json)
+
+
 def _report(
     experiment: Experiment, jobs: int | None, minutes: float | None, as_json: bool
 ) -> list[Any]:
