@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 
 from threadpoolctl import ThreadpoolController
 
+from rrcd_sql import report
 from rrcd_sql.discovery.pipeline import discover, refuse_hopeless
 from rrcd_sql.discovery.rules import read_dependency, resolve
 from rrcd_sql.discovery.settings import IndependenceTest, Settings, check_choice
@@ -65,6 +66,14 @@ def connect(
     return Database(open_source(source, config, resources), resources, config)
 
 
+class _DrawnSchema(Schema):
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_svg_(self) -> str:
+        return report.schema_svg(self)
+
+
 class Database:
     """An open source. `connect` makes one."""
 
@@ -72,6 +81,9 @@ class Database:
         self._source = source
         self._resources = resources
         self._config = config
+        self._schema = _DrawnSchema(
+            **{f.name: getattr(source.schema, f.name) for f in dataclasses.fields(Schema)}
+        )
         self._numbering: Numbering | None = Numbering(source.engine, source.schema)
         self._planners: dict[tuple[int, int | None], Planner] = {}
 
@@ -94,7 +106,7 @@ class Database:
     @property
     def schema(self) -> Schema:
         """How the source was read. It prints as a summary, and draws itself in a notebook."""
-        return self._source.schema
+        return self._schema
 
     @property
     def warnings(self) -> tuple[str, ...]:

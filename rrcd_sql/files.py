@@ -15,10 +15,10 @@ def replacing(target: str | Path) -> Iterator[Path]:
     """Yield a path to write to, which takes the target's place only if all goes well."""
     target = Path(target)
     check_writable(target)
-    draft = target.with_name(f".{secrets.token_hex(4)}-{target.name}")
+    draft = target.resolve().with_name(f".{secrets.token_hex(4)}-{target.name}")
     try:
         yield draft
-        draft.replace(target)
+        draft.replace(target.resolve())
     except OSError as error:
         raise RrcdError(
             f"Cannot write {target}: {error.strerror or error}.", "Choose another place."
@@ -29,7 +29,8 @@ def replacing(target: str | Path) -> Iterator[Path]:
 
 def check_writable(target: Path) -> None:
     """Refuse a hopeless target before the work that would fill it."""
-    if target.is_dir():
-        raise RrcdError(f"Cannot write {target}: it is a folder.", "Give a file name.")
+    if target.exists() and not target.is_file():
+        what = "a folder" if target.is_dir() else "no ordinary file"
+        raise RrcdError(f"Cannot write {target}: it is {what}.", "Give a file name.")
     if not target.parent.is_dir():
         raise RrcdError(f"Cannot write {target}: there is no folder {target.parent}.", "Create it.")

@@ -7,7 +7,8 @@ candidates that were removed, tables past the hop limit, and the same column in 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import networkx as nx
@@ -20,6 +21,7 @@ from rrcd_sql.discovery.structure import Structure
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult
 from rrcd_sql.independence.regression import Chosen, residuals
+from rrcd_sql.model.equivalence import Arrow, Constraints, Junction, orient
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, Variable, paths_from
 from rrcd_sql.model.schema import Column
@@ -33,27 +35,66 @@ ALIKE_ALPHA = 1e-5
 MOST_NAMED = 5
 
 
+@dataclass(frozen=True)
+class Check:
+    warnings: list[str]
+    doubts: dict[Arrow, str]
+
+
 def check_model(
     study: Study,
     structure: Structure,
     candidates: Sequence[Dependency],
     skipped: Collection[Column],
-) -> list[str]:
+) -> Check:
     study = study.on(study.dataset.at_most(CHECKED_ROWS))
     columns = [column for column in structure.order if column not in skipped]
     failures = _failures(study, structure, _implied(study, structure, candidates, columns))
     warnings = [_explanation(study, *failure) for failure in failures[:MOST_NAMED]]
     if len(failures) > MOST_NAMED:
         warnings.append(f"The model fails {len(failures) - MOST_NAMED} more such checks.")
-    alike = [found for c in sorted(columns) if (found := _alike_rows(study, structure, c))]
+    alike = {c: paths for c in sorted(columns) if (paths := _alike_rows(study, structure, c))}
     if alike:
-        more = f"; and {len(alike) - MOST_NAMED} more" if len(alike) > MOST_NAMED else ""
+        named = [f"{c} by {write_path(paths[0], study.schema)}" for c, paths in alike.items()]
+        more = f"; and {len(named) - MOST_NAMED} more" if len(named) > MOST_NAMED else ""
         warnings.append(
             "Rows that share a neighbour are more alike than the model explains: "
-            f"{'; '.join(alike[:MOST_NAMED])}{more}. Something unrecorded about that neighbour "
+            f"{'; '.join(named[:MOST_NAMED])}{more}. Something unrecorded about that neighbour "
             "may be a cause, or the rows may influence each other."
         )
-    return warnings
+    near = [d for d, _ in failures if d.cause.path.hops <= study.settings.max_hops]
+    return Check(warnings, _doubts(structure, {d.effect for d in near}, alike))
+
+
+def _doubts(
+    structure: Structure, failing: Collection[Column], alike: Mapping[Column, Sequence[Path]]
+) -> dict[Arrow, str]:
+    """The arrows that rest on what failed the check.
+
+    A link to many rows orients itself by whether those rows are alike. If they are alike for
+    reasons that are not in the data, that says nothing.
+    """
+    doubts = {
+        arrow: f"The model fails a check at {arrow[1]}."
+        for arrow in structure.arrows
+        if arrow[1] in failing
+    }
+    sides = (side for link in structure.dependencies for side in (link, link.reverse()))
+    shaky = {
+        Junction(effect, cause.column, effect)
+        for cause, effect in sides
+        if cause.path in alike.get(effect, ())
+    }
+    given = structure.constraints
+    if shaky:
+        firm = Constraints(given.colliders - shaky, given.non_colliders - shaky, given.known)
+        reason = (
+            "It rests on rows being alike or not, and here they are alike for unrecorded reasons."
+        )
+        doubts |= dict.fromkeys(
+            set(structure.arrows) - set(orient(structure.dependencies, firm)), reason
+        )
+    return {arrow: reason for arrow, reason in doubts.items() if arrow not in given.known}
 
 
 def _implied(
@@ -61,12 +102,13 @@ def _implied(
 ) -> list[Dependency]:
     place = {column: at for at, column in enumerate(columns)}
     graph = nx.DiGraph(
-        [(d.cause.column, d.effect) for d in (*structure.dependencies, *structure.weak)]
+        [(d.cause.column, d.effect) for d in (*structure.dependencies, *structure.hidden)]
     )
     graph.add_nodes_from(columns)
     later = {column: nx.descendants(graph, column) for column in columns}
     removed = [link for link in candidates if link in structure.fates]
     removed = [link for link in removed if structure.fates[link].outcome == "removed"]
+    removed = [d for d in removed if {d, d.reverse()}.isdisjoint(structure.hidden)]
     sides = [side for link in removed for side in (link, link.reverse())]
     near = [d for d in sides if place.get(d.cause.column, len(place)) < place.get(d.effect, -1)]
     further = (d for d in _further(study) if d.effect in place and d.cause.column in place)
@@ -136,8 +178,8 @@ def _explanation(study: Study, dependency: Dependency, result: TestResult) -> st
     )
 
 
-def _alike_rows(study: Study, structure: Structure, column: Column) -> str | None:
-    """The neighbour, if any, whose rows share most of what the column's causes leave unexplained."""
+def _alike_rows(study: Study, structure: Structure, column: Column) -> list[Path]:
+    """The neighbours whose rows share what the column's causes leave unexplained, most first."""
     dataset = study.dataset
     effect, groupings = dataset.features(Variable.own(column)), dataset.groupings(column.table)
     parents = [dataset.features(parent) for parent in structure.parents(column)]
@@ -146,7 +188,7 @@ def _alike_rows(study: Study, structure: Structure, column: Column) -> str | Non
     used = query.usable_rows()
     rows = int(np.count_nonzero(used))
     if not groupings or rows < 3 * FEWEST_ROWS:
-        return None
+        return []
     left = residuals([Chosen(effect, [0])], query.design(rows), used, groupings)
     variance = float(np.square(left.values).sum()) / max(rows - left.rank, 1)
     shares = {}
@@ -156,6 +198,4 @@ def _alike_rows(study: Study, structure: Structure, column: Column) -> str | Non
         share, z_score = grouping.summarise(left.values, used, leverage).likeness(variance)
         if share >= LEAST_SHARED and special.ndtr(-z_score) < ALIKE_ALPHA:
             shares[path] = share
-    if not shares:
-        return None
-    return f"{column} by {write_path(max(shares, key=shares.__getitem__), study.schema)}"
+    return sorted(shares, key=lambda path: -shares[path])

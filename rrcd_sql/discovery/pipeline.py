@@ -40,6 +40,8 @@ def discover(study: Study, *, dialect: str = "duckdb") -> Record:
         return _without_weak(study, learn_as_published(study, candidates))
 
     structure = cross_check(study, learn(study)) if ordered else learn(study)
+    check = check_model(study, structure, candidates, derived)
+    structure = dataclasses.replace(structure, doubts={**check.doubts, **structure.doubts})
     repeats = stability(study, structure.dependencies, learn) if study.settings.stability else {}
     findings = {
         dependency: finding(study, structure, dependency, repeats, dialect)
@@ -48,8 +50,7 @@ def discover(study: Study, *, dialect: str = "duckdb") -> Record:
     for formula in formulas:
         findings |= zip(formula.dependencies, exact_findings(study, formula, dialect), strict=True)
     counts = count_effects(study.on(study.dataset.at_most(DESCRIBED_ROWS)), structure, derived)
-    study.warnings += _forbidden_warnings(structure)
-    study.warnings += check_model(study, structure, candidates, derived)
+    study.warnings += [*_forbidden_warnings(structure), *check.warnings]
     return record(study, structure, findings, counts)
 
 
@@ -101,7 +102,7 @@ def _without_weak(study: Study, structure: Structure) -> Structure:
     return dataclasses.replace(
         structure,
         dependencies=[d for d in strengths if d.undirected() not in weak],
-        weak=[d for d in strengths if d.undirected() in weak],
+        hidden=[d for d in strengths if d.undirected() in weak],
         fates={**structure.fates, **weak},
     )
 

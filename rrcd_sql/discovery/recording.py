@@ -47,7 +47,7 @@ def record(
         ),
         foreign_keys=tuple(KeyRecord(**key._asdict()) for key in schema.foreign_keys),
         count_effects=tuple(counts),
-        below_min_strength=len(structure.weak),
+        below_min_strength=sum(fate.outcome == "weak" for fate in structure.fates.values()),
         candidates=tuple(_verdict(study, structure, findings, link) for link in study.candidates),
         votes=tuple(
             VoteRecord(

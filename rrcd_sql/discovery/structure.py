@@ -10,7 +10,7 @@ from rrcd_sql.discovery.backends import Question
 from rrcd_sql.discovery.confirmation import confirming_question
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.votes import Tally
-from rrcd_sql.model.equivalence import Arrow
+from rrcd_sql.model.equivalence import Arrow, Constraints
 from rrcd_sql.model.paths import Dependency, Path, Variable
 from rrcd_sql.model.schema import Column
 
@@ -35,15 +35,16 @@ class Fate(NamedTuple):
 class Structure:
     """`dependencies` all point along `order`, which is one of the orders that fit the data.
 
-    Only the directions in `arrows` are claimed. `weak` dependencies fell below the minimum
-    strength: they are conditioned on, but not shown.
+    Only the directions in `arrows` are claimed. `hidden` dependencies were too weak or not
+    confirmed: they are conditioned on, but not shown.
     """
 
     dependencies: Sequence[Dependency]
     order: Sequence[Column]
+    constraints: Constraints
     arrows: Mapping[Arrow, str]
     fates: Mapping[Dependency, Fate]
-    weak: Sequence[Dependency] = ()
+    hidden: Sequence[Dependency] = ()
     p_values: Mapping[Dependency, float] = field(default_factory=dict)
     doubts: Mapping[Arrow, str] = field(default_factory=dict)
     tallies: Sequence[Tally] = ()
@@ -51,7 +52,7 @@ class Structure:
     counted: Mapping[Column, Sequence[Path]] = field(default_factory=dict)
 
     def parents(self, effect: Column) -> list[Variable]:
-        return sorted(d.cause for d in (*self.dependencies, *self.weak) if d.effect == effect)
+        return sorted(d.cause for d in (*self.dependencies, *self.hidden) if d.effect == effect)
 
     def question(self, dataset: Dataset, dependency: Dependency) -> Question:
         return confirming_question(

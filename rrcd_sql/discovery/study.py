@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -188,8 +188,9 @@ class Study:
         most_rows = max((planner.rows(path.base) for path in self.paths), default=0)
         return planner.notices(self.paths) + backend_notices(self.settings.test, most_rows)
 
-    def names(self, terms: Iterable[Term]) -> str:
-        return ", ".join(map(self.dataset.label, terms)) or "nothing"
+    def given(self, terms: Sequence[Term]) -> str:
+        """Words to append to a sentence."""
+        return f" given {', '.join(map(self.dataset.label, terms))}" if terms else ""
 
 
 def _is_multiset(term: Term) -> bool:

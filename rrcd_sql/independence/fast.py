@@ -126,7 +126,7 @@ def fast_test(query: Query) -> TestResult:
         for answer, weight in zip(answers, weights, strict=True)
     )
     strength = max(answer.strength for answer in answers[:2])
-    return TestResult(p_value, answers[1].statistic * freedom, rows, groups, strength)
+    return TestResult(p_value, float(answers[1].statistic * freedom), rows, groups, strength)
 
 
 @dataclass

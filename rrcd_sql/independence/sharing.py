@@ -46,7 +46,7 @@ class Grouping:
 
     def summarise(self, features: Floats, used: Mask, leverage: Floats | None) -> GroupSums:
         share = self._share[used]
-        moments = _sums(self._by_group, np.stack([share, share**2 * (1 - share)]), used)
+        moments = _sums(self._by_group, np.stack([share, share**3]), used)
         present = moments[:, 0] > 0
         sums = _sums(self._by_group, features, used)
         if not present.all():
@@ -55,9 +55,10 @@ class Grouping:
         return GroupSums(
             sums=sums,
             mass=mass,
-            overlap=mass + moments[:, 1] / mass - share.mean(),
+            overlap=np.maximum(mass - moments[:, 1] / mass, 0),
             fitted=np.zeros_like(mass) if leverage is None else leverage[present] / mass,
-            own_share=float(share.mean()),
+            own=(features * share) @ features.T,
+            own_share=max(float(share.mean()), 1e-9),
         )
 
 
@@ -82,9 +83,10 @@ class Excess:
 @dataclass(frozen=True)
 class GroupSums:
     sums: Floats  # one row for each group, one column for each feature
-    mass: Floats
-    overlap: Floats
-    fitted: Floats
+    mass: Floats  # the variance of a group's sum, for independent rows of variance 1
+    overlap: Floats  # what a shared variance of 1 adds to that, as a multiple of it
+    fitted: Floats  # how much of each group's sum the regression has absorbed
+    own: Floats  # the part of the sums' products that comes from rows with themselves
     own_share: float
 
     def likeness(self, variance: float) -> tuple[float, float]:
@@ -107,9 +109,14 @@ class GroupSums:
         free = np.maximum(1 - self.fitted - leverage, 0)
         left = self.sums[:, effect] - causes @ cross.astype(causes.dtype)
         freedom = float(free.sum())
-        surplus = (1 / self.mass) @ np.square(left) - freedom * variances
-        shared = np.maximum(surplus, 0) / max(float(free @ self.overlap), 1e-9)
-        covariance = causes.T @ causes - self.own_share * np.eye(causes.shape[1])
+        surplus = np.square(left) / self.mass[:, None] - free[:, None] * variances
+        shared = np.maximum(surplus.sum(axis=0), 0) / max(float(free @ self.overlap), 1e-9)
+        if shared.any():
+            # Weigh each group by its precision, or the largest few would decide alone.
+            weights = 1 / (variances.sum() + shared.sum() * self.overlap)
+            reach = max(float((weights * free) @ self.overlap), 1e-9)
+            shared = np.clip(weights @ surplus / reach, 0, 2 * variances / self.own_share)
+        covariance = causes.T @ causes - self.own[cause, cause]
         between = min(float(leverage.sum()) / causes.shape[1], 1.0)
         return Excess(covariance, shared, freedom, between, len(self.mass))
 

@@ -129,7 +129,7 @@ class Schema:
         if column.name not in attributes:
             raise RrcdError(
                 f"{column} is not an attribute ({self.exclusion(column) or 'a key'}).",
-                "To test it anyway, give it a type in rrcd.toml.",
+                "Choose an attribute; `rrcd schema` lists them, and rrcd.toml can add to them.",
                 table=column.table,
                 column=column.name,
             )

@@ -51,14 +51,16 @@ def as_frame(table: pa.Table, variables: int) -> pd.DataFrame:
     import pandas as pd
 
     keys = table.num_columns - variables
-    frame = pd.DataFrame(
-        {
-            place: pd.Series(column.to_pylist(), dtype=object)
-            if pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
-            else column.to_pandas()
-            for place, column in enumerate(table.columns)
-        }
-    ).set_index(list(range(keys)))
+
+    def series(place: int, column: pa.ChunkedArray) -> pd.Series:
+        if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
+            return pd.Series(column.to_pylist(), dtype=object)
+        if place >= keys and pa.types.is_decimal(column.type):
+            column = column.cast(pa.float64(), safe=False)  # statistics libraries refuse Decimal
+        return pd.Series(column.to_pandas())
+
+    columns = {place: series(place, column) for place, column in enumerate(table.columns)}
+    frame = pd.DataFrame(columns).set_index(list(range(keys)))
     frame.index.names = table.column_names[:keys]
     frame.columns = pd.Index(table.column_names[keys:])
     return frame

@@ -29,6 +29,8 @@ def arithmetic(
 
     if not is_usable(target) or not (terms := list(filter(is_usable, terms))):
         return
+    if np.nanmin(target.numbers) == np.nanmax(target.numbers):
+        return
     numbers = np.array([term.numbers for term in (target, *terms)])
     slack = _slack(target.numbers)
     if multiplied:
@@ -82,12 +84,13 @@ def _needed_terms(numbers: Floats, slack: Floats) -> list[int]:
 
 def _exact_fit(numbers: Floats, slack: Floats) -> Floats | None:
     """The constant and the weights that give the first row from the others, if any do."""
-    centres = numbers.mean(axis=1)
+    precisions = np.square(slack.min() / slack)
+    centres = numbers @ precisions / precisions.sum()
     centred = numbers - centres[:, None]
     scales = np.abs(centred[1:]).max(axis=1, initial=0) + 1e-300
     terms = centred[1:] / scales[:, None]
-    products = terms @ terms.T + 1e-11 * np.eye(len(terms))
-    weights = np.linalg.solve(products, terms @ centred[0])
+    products = (terms * precisions) @ terms.T + 1e-13 * precisions.sum() * np.eye(len(terms))
+    weights = np.linalg.solve(products, (terms * precisions) @ centred[0])
     if not (np.abs(centred[0] - weights @ terms) <= slack).all():
         return None
     return np.array([centres[0] - (weights / scales) @ centres[1:], *(weights / scales)])

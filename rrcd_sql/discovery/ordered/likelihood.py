@@ -20,7 +20,9 @@ from rrcd_sql.model.schema import Column
 RIDGE = 1e-5  # for each row
 # The shared variance is chosen anew for each set of causes, among these multiples of what it is
 # with none.
-SHARED_MULTIPLES = (0, 1 / 64, 1 / 16, 1 / 4, 1, 4, 16)
+SHARED_MULTIPLES = (0, *(2.0**power for power in range(-6, 5)))
+# Where nothing else decides, prefer the model that leaves less to unrecorded causes.
+SHARED_RELUCTANCE = 1.25
 
 
 class Likelihood:
@@ -38,7 +40,7 @@ class Likelihood:
         self._loadings, spectrum = self._shared_effects(products, effect)
         multiples = np.array(SHARED_MULTIPLES if len(spectrum) else (0,))[:, None]
         self._shrinkage = multiples / (1 + multiples * spectrum)
-        self._volumes = np.log1p(multiples * spectrum).sum(axis=1)
+        self._volumes = SHARED_RELUCTANCE * np.log1p(multiples * spectrum).sum(axis=1)
         self._within_blocks: dict[int, list[Floats]] = {}
 
     def fit(self, columns: Sequence[int]) -> tuple[float, int]:

@@ -1,10 +1,10 @@
-"""Method `ordered`: search, confirm, and search again without what failed."""
+"""Method `ordered`: find the best order, confirm each cause, and keep the identifiable arrows."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from rrcd_sql.discovery.backends import Backend, fast_backend
@@ -24,6 +24,7 @@ SEARCHED_SHARE = (
     1 / 4
 )  # of the minimum strength: weaker causes than are shown still get conditioned on
 CLOSE_CALL = 3.0  # in log-likelihood: the other direction is less than 20 times less likely
+TOSS_UP = 0.1  # an arrow with less than this share of a safe lead is not drawn
 
 
 @dataclass
@@ -43,36 +44,38 @@ def learn_ordered(
     study: Study, candidates: Sequence[Dependency], formulas: Sequence[Formula]
 ) -> Structure:
     search = _Search(study, candidates, formulas)
-    failed: dict[Dependency, Fate] = {}
     model = search.best()
-    while failures := _failures(study, model):
-        for dependency, result in failures.items():
-            search.parents[dependency.effect].ban(dependency.cause)
-            failed[dependency.undirected()] = _failed_fate(study, model, dependency, result)
-        model = search.best(model.order)
-
     order = [search.columns[attribute] for attribute in model.order]
-    weak = {d: fate for d in model.features if (fate := _weak_fate(study, model, d))}
-    strong = sorted(set(model.features) - set(weak))
+    # What fails stays as a condition: if it is real after all, others would stand in for it.
+    chosen = study.each("Confirming dependencies", sorted(model.features))
+    hidden = {d: fate for d in chosen if (fate := _objection(study, model, d))}
+    strong = sorted(set(model.features) - set(hidden))
     forbidden = _forbidden_yet_dependent(study, candidates, model, order)
-    shielding = [*weak, *forbidden, *(d for formula in formulas for d in formula.dependencies)]
-    constraints = constraints_of(strong, also_shielding=shielding)
-    arrows = orient(strong, dataclasses.replace(constraints, known=study.rules.arrows(strong)))
-    fates = search.fates(model, candidates) | failed
-    fates |= {d.undirected(): fate for d, fate in weak.items()}
+    shielding = [*hidden, *forbidden, *(d for formula in formulas for d in formula.dependencies)]
+    known = study.rules.arrows(strong)
+    constraints = dataclasses.replace(constraints_of(strong, also_shielding=shielding), known=known)
+    arrows = orient(strong, constraints)
+    leads = search.leads(model, set(arrows) - known)
+    fates = search.fates(model, candidates)
+    fates |= {d.undirected(): fate for d, fate in hidden.items()}
     fates |= {d.undirected(): Fate.forbidden() for d in forbidden}
     return Structure(
         dependencies=strong,
-        weak=sorted(weak),
+        hidden=sorted(hidden),
         order=order,
-        arrows=arrows,
+        constraints=constraints,
+        arrows={arrow: why for arrow, why in arrows.items() if leads.get(arrow, 1) > TOSS_UP},
         fates={
             link: f
             for link, f in fates.items()
             if link not in strong and link.reverse() not in strong
         },
         p_values={d.undirected(): _confirm(study, model, d).p_value for d in strong},
-        doubts=search.close_calls(model, set(arrows) - study.rules.arrows(strong)),
+        doubts={
+            (cause, effect): f"A model in which {effect} comes before {cause} fits almost as well."
+            for (cause, effect), lead in leads.items()
+            if lead < 1
+        },
         features=model.features,
         counted=model.counted,
     )
@@ -118,16 +121,22 @@ class _Search:
                     derived=derived,
                     candidates=len(candidates),
                     least_strength=study.settings.min_strength * SEARCHED_SHARE,
+                    sampled_share=study.dataset.planner.rows(table)
+                    / study.schema.table(table).rows,
                 )
         self._searches = [self.parents.get(column) for column in self.columns]
 
     def score(self, attribute: int, earlier: int) -> float:
         search = self._searches[attribute]
-        return 0.0 if search is None else search.best(earlier).score
+        return 0.0 if search is None else search.best(earlier).score * search.weight
 
-    def best(self, start: Sequence[int] = ()) -> _Model:
+    def uses(self, attribute: int, earlier: int) -> int:
+        search = self._searches[attribute]
+        return 0 if search is None else search.best(earlier).uses
+
+    def best(self) -> _Model:
         self.study.announce("Searching for the best order")
-        model = _Model(best_order(self.score, self.needs, start))
+        model = _Model(best_order(self.score, self.uses, self.needs))
         for attribute, earlier in with_earlier(model.order):
             if search := self._searches[attribute]:
                 effect = self.columns[attribute]
@@ -139,13 +148,15 @@ class _Search:
                         model.counted[effect].append(block.source)
         return model
 
-    def close_calls(self, model: _Model, arrows: Collection[Arrow]) -> dict[Arrow, str]:
-        doubts = {}
-        for cause, effect in self.study.each("Weighing arrows", sorted(arrows)):
-            ends = self.columns.index(cause), self.columns.index(effect)
-            if reversal_cost(self.score, self.needs, model.order, *ends) < CLOSE_CALL:
-                doubts[cause, effect] = f"A model with {effect} first fits almost as well."
-        return doubts
+    def leads(self, model: _Model, arrows: Collection[Arrow]) -> dict[Arrow, float]:
+        """How far each arrow is ahead of the best order that turns it: 1 is just enough to trust."""
+        leads = {}
+        for arrow in self.study.each("Weighing arrows", sorted(arrows)):
+            searches = [self.parents[column] for column in arrow if column in self.parents]
+            enough = min((CLOSE_CALL + search.slack) * search.weight for search in searches)
+            ends = map(self.columns.index, arrow)
+            leads[arrow] = reversal_cost(self.score, self.needs, model.order, *ends) / enough
+        return leads
 
     def fates(self, model: _Model, candidates: Sequence[Dependency]) -> dict[Dependency, Fate]:
         """Why the search passed over each candidate, seen from its later end."""
@@ -164,8 +175,9 @@ class _Search:
                 gain, cost = shortfalls[effect][cause]
                 parents = tuple(model.parents(effect))
                 reason = (
-                    f"Given {self.study.names(parents)}, it adds {max(gain, 0):.1f} to the "
-                    f"log-likelihood of {effect}, and a cause must add {cost:.1f}."
+                    f"It adds {max(gain, 0):.1f} to the log-likelihood of {effect}"
+                    f"{self.study.given(parents)}, and a cause must add {cost:.1f}."
+                    + (" Another order or set of causes scored better." if gain > cost else "")
                 )
                 fates[link] = Fate("removed", reason, parents)
         return fates
@@ -184,31 +196,18 @@ def _confirm(
     return study.ask("confirmation", question, backend=backend)
 
 
-def _failures(study: Study, model: _Model) -> Mapping[Dependency, TestResult]:
-    """For each effect, its worst unconfirmed cause. Without it, the others may yet pass."""
-    worst: dict[Column, tuple[float, Dependency, TestResult]] = {}
-    for dependency in study.each("Confirming dependencies", sorted(model.features)):
-        result = _confirm(study, model, dependency)
-        level = worst[dependency.effect][0] if dependency.effect in worst else study.strict_alpha
-        if result.p_value > level and dependency not in study.rules.required:
-            worst[dependency.effect] = result.p_value, dependency, result
-    return {dependency: result for _, dependency, result in worst.values()}
-
-
-def _failed_fate(study: Study, model: _Model, dependency: Dependency, result: TestResult) -> Fate:
-    given = tuple(v for v in model.parents(dependency.effect) if v != dependency.cause)
-    reason = (
-        f"The search chose it, but the test given {study.names(given)} did not confirm it "
-        f"(p = {result.p_value:.2g}, and {study.strict_alpha:.2g} is needed)."
-    )
-    return Fate("removed", reason, given)
-
-
-def _weak_fate(study: Study, model: _Model, dependency: Dependency) -> Fate | None:
-    strength = _confirm(study, model, dependency, fast_backend).strength or 0.0
-    if strength >= study.settings.min_strength:
+def _objection(study: Study, model: _Model, dependency: Dependency) -> Fate | None:
+    if dependency in study.rules.required:
         return None
-    return None if dependency in study.rules.required else Fate.weak(strength)
+    if (p_value := _confirm(study, model, dependency).p_value) > study.strict_alpha:
+        given = tuple(v for v in model.parents(dependency.effect) if v != dependency.cause)
+        reason = (
+            f"The search chose it, but the test{study.given(given)} did not confirm it "
+            f"(p = {p_value:.2g}, and {study.strict_alpha:.2g} is needed)."
+        )
+        return Fate("removed", reason, given)
+    strength = _confirm(study, model, dependency, fast_backend).strength or 0.0
+    return Fate.weak(strength) if strength < study.settings.min_strength else None
 
 
 def _forbidden_yet_dependent(

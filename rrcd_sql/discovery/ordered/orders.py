@@ -7,17 +7,22 @@ earlier attributes explain one, and `needs[attribute]` are those that must come 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from graphlib import TopologicalSorter
 
 MOST_FOR_EXACT = 10
 
 Score = Callable[[int, int], float]
+Uses = Callable[[int, int], int]  # which of the earlier attributes that score relies on
 
 
-def best_order(score: Score, needs: Sequence[int], start: Sequence[int] = ()) -> list[int]:
+def best_order(score: Score, uses: Uses, needs: Sequence[int]) -> list[int]:
     if len(needs) <= MOST_FOR_EXACT:
         return exact_order(score, needs)
-    return local_order(score, needs, start or _first_order(score, needs))
+    order = local_order(score, needs, _any_order(needs))
+    while better := _tucked(score, uses, needs, order):
+        order = local_order(score, needs, better)
+    return order
 
 
 def exact_order(score: Score, needs: Sequence[int]) -> list[int]:
@@ -36,12 +41,14 @@ def exact_order(score: Score, needs: Sequence[int]) -> list[int]:
     return best_end[0][1]
 
 
-def local_order(score: Score, needs: Sequence[int], start: Sequence[int]) -> list[int]:
+def local_order(
+    score: Score, needs: Sequence[int], start: Sequence[int], movable: Collection[int] | None = None
+) -> list[int]:
     """Move one attribute at a time to its best place, as BOSS does (Andrews and others, 2023)."""
     order, improved = list(start), True
     while improved:
         improved = False
-        for attribute in list(order):
+        for attribute in [a for a in order if movable is None or a in movable]:
             totals = _totals_by_place(score, needs, order, attribute)
             now = order.index(attribute)
             place = max(totals, key=totals.__getitem__)
@@ -95,20 +102,39 @@ def _totals_by_place(
     return totals
 
 
-def _first_order(score: Score, needs: Sequence[int]) -> list[int]:
-    """From the back: last goes whichever attribute the others can best do without."""
-    remaining, order = set(range(len(needs))), list[int]()
-    while remaining:
-        mask = sum(1 << attribute for attribute in remaining)
-        needed = {a for a in remaining if any(needs[other] >> a & 1 for other in remaining)}
+def _tucked(score: Score, uses: Uses, needs: Sequence[int], start: list[int]) -> list[int] | None:
+    """Escape a local optimum, as GRaSP does (Lam and others, 2022).
 
-        def loss(last: int, mask: int = mask) -> float:
-            without = mask & ~(1 << last)
-            return sum(
-                score(other, mask & ~(1 << other)) - score(other, without & ~(1 << other))
-                for other in sorted(remaining - {last})
-            ) - (score(last, without) - score(last, 0))
+    Turn one arrow by tucking its effect, with that one's ancestors, before its cause. Let the
+    attributes that this disturbs settle, and keep the outcome if it is better.
+    """
+    order, total = start, total_score(score, start)
+    parents = {attribute: uses(attribute, earlier) for attribute, earlier in with_earlier(order)}
+    for effect, cause in [(e, c) for e in start for c in start if parents[e] >> c & 1]:
+        first, last = order.index(cause), order.index(effect)
+        moving = 1 << effect
+        for attribute in reversed(order[first + 1 : last + 1]):
+            if moving >> attribute & 1:
+                moving |= parents[attribute] | needs[attribute]
+        between = order[first + 1 : last + 1]
+        if not between or any(moving >> a & 1 and needs[a] >> cause & 1 for a in between):
+            continue
+        stretch = sorted([cause, *between], key=lambda a: a == cause or not moving >> a & 1)
+        trial = [*order[:first], *stretch, *order[last + 1 :]]
+        disturbed = 0
+        for attribute, earlier in with_earlier(trial):
+            if (now := uses(attribute, earlier)) != parents[attribute]:
+                disturbed |= 1 << attribute | now | parents[attribute]
+        movable = [a for a in trial if disturbed >> a & 1 and a not in (cause, effect)]
+        trial = local_order(score, needs, trial, movable)
+        trial = local_order(score, needs, trial, [*movable, cause, effect])
+        if total_score(score, trial) > total + 1e-6:
+            order, total = trial, total_score(score, trial)
+            parents = {a: uses(a, earlier) for a, earlier in with_earlier(order)}
+    return None if order is start else order
 
-        order.insert(0, min(sorted(remaining - needed), key=loss))
-        remaining.remove(order[0])
-    return order
+
+def _any_order(needs: Sequence[int]) -> list[int]:
+    attributes = range(len(needs))
+    graph = {later: [a for a in attributes if needs[later] >> a & 1] for later in attributes}
+    return list(TopologicalSorter(graph).static_order())

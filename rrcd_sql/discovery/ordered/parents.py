@@ -14,13 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rrcd_sql.discovery.ordered.likelihood import Likelihood
-from rrcd_sql.discovery.ordered.logit import Logit
 from rrcd_sql.discovery.ordered.products import Block, Products
+from rrcd_sql.discovery.ordered.rescoring import Rescorer
 from rrcd_sql.model.multisets import Floats, Mask
 from rrcd_sql.model.paths import Variable
 from rrcd_sql.model.schema import Column
 
 OTHER_SHAPE_COST = 1.5
+MISFIT = 0.01  # the log-likelihood, for each row, that may be a flaw of the model and no evidence
+SAMPLING_NOISE = 2.0
 DERIVED_COST = 0.5  # breaks the tie between a column and its copy
 
 State = frozenset[int]  # places in `blocks`
@@ -46,10 +48,12 @@ class ParentSearch:
         derived: Collection[Column],
         candidates: int,
         least_strength: float,
+        sampled_share: float,
     ) -> None:
         usable = (b for b in products.blocks if b.source in possible or not _is_variable(b))
         self.blocks = sorted(usable, key=lambda block: len(block.columns))
         self._likelihood = Likelihood(products, effect, self.blocks)
+        self.rows = self._likelihood.rows
         sources = {
             source: at for at, source in enumerate(dict.fromkeys(b.source for b in self.blocks))
         }
@@ -57,7 +61,7 @@ class ParentSearch:
         self._bits = [
             bits[b.source.column] if isinstance(b.source, Variable) else 0 for b in self.blocks
         ]
-        self._open = np.ones(len(self.blocks), dtype=bool)
+        self._plain = {self._sources[at]: at for at, block in enumerate(self.blocks) if block.plain}
         self._required = {sources[variable] for variable in required}
         self._start = frozenset(
             at for at, block in enumerate(self.blocks) if block.plain and block.source in required
@@ -66,9 +70,15 @@ class ParentSearch:
             [self._cost(block, candidates, least_strength, derived) for block in self.blocks]
         )
         self.reach = sum(set(self._bits))
-        self._logit = None
-        if effect in products.categories:
-            self._logit = Logit(products.sample, products.always, products.effects[effect])
+        self._rescorer = Rescorer(
+            products.sample_of(effect), products.always, products.effects[effect]
+        )
+        # The rows of a sample and those that they reach do not match, which adds noise.
+        self.slack = MISFIT * self.rows + SAMPLING_NOISE * math.sqrt(
+            self.rows * (1 - sampled_share)
+        )
+        self.weight = 1 / sampled_share
+        self._surcharge = max(self.slack - math.log(candidates) - math.log(self.rows) / 2, 0)
         self._rescored: dict[State, float] = {}
         self._fits: dict[State, tuple[float, int]] = {}
         self._gains: dict[State, Floats] = {}
@@ -87,12 +97,6 @@ class ParentSearch:
             self._best[earlier] = max(fitting, key=lambda choice: choice.score)
         return self._best[earlier]
 
-    def ban(self, variable: Variable) -> None:
-        banned = {at for at, block in enumerate(self.blocks) if block.source == variable}
-        self._open[list(banned)] = False
-        self._searched = [entry for entry in self._searched if banned.isdisjoint(entry[1].state)]
-        self._best.clear()
-
     def shortfalls(self, state: State) -> dict[Variable, tuple[float, float]]:
         """For each variable, what its best block would gain in this state, and its cost."""
         net = self._net_gains(state)
@@ -104,7 +108,7 @@ class ParentSearch:
 
     def _search(self, earlier: int) -> None:
         """Add the best block while that helps; then drop or swap one; and so on until neither does."""
-        allowed = self._open & np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
+        allowed = np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
         state = self._start
         while True:
             options = self._additions(state, allowed)
@@ -119,32 +123,33 @@ class ParentSearch:
             if self._score(better) <= self._score(state) + 1e-6:
                 break
             state = better
-        while (
-            self._logit
-            and (simpler := max([state, *self._simpler(state)], key=self._final)) != state
-        ):
+        while (simpler := max([state, *self._straightened(state)], key=self._final)) != state:
             state = simpler
         optional = (at for at in state if self._sources[at] not in self._required)
         uses = sum({self._bits[at] for at in optional})
         self._searched.append((earlier, Choice(self._final(state), state, uses)))
         self._best.clear()
 
-    def _simpler(self, state: State) -> list[State]:
-        """The state with one of its curves straightened, which a logit often does not need."""
-        plain = {self._sources[at]: at for at, block in enumerate(self.blocks) if block.plain}
-        return [state - {at} | {plain[self._sources[at]]} for at in sorted(state)]
+    def _straightened(self, state: State) -> list[State]:
+        """The state with one of its curves straightened, which a better model may not need."""
+        return [state - {at} | {self._plain[self._sources[at]]} for at in sorted(state)]
 
     def _final(self, state: State) -> float:
-        """The score that orders are compared by."""
-        if self._logit is None or not state:
-            return self._score(state)
-        if state not in self._rescored:
-            cost = sum(self._costs[at] for at in sorted(state))
-            gain = self._score(state) + cost - self._score(frozenset())
-            self._rescored[state] = self._score(state) + gain * (
-                self._logit.ratio(self._columns(state)) - 1
+        """The score that orders are compared by.
+
+        With many rows, the flaws that remain in it outweigh the costs, which grow only as their
+        logarithm. So each cause is charged in proportion to the rows, but never more than it gains.
+        """
+        if state and state not in self._rescored:
+            score = self._score(state)
+            gain = score + sum(self._costs[at] for at in sorted(state)) - self._score(frozenset())
+            self._rescored[state] = score + gain * (
+                self._rescorer.ratio([self.blocks[at].columns for at in sorted(state)]) - 1
             )
-        return self._rescored[state]
+            for at in sorted(state) if self._surcharge else ():
+                own_gain = max(score - self._score(state - {at}), 0)
+                self._rescored[state] -= min(self._surcharge, 0.75 * own_gain)
+        return self._rescored[state] if state else self._score(state)
 
     def _additions(self, state: State, allowed: Mask) -> list[State]:
         free = allowed.copy()
@@ -169,7 +174,7 @@ class ParentSearch:
             columns = self._columns(state)
             likelihood, level = self._likelihood.fit(columns)
             cost = sum(self._costs[at] for at in sorted(state))
-            overfull = len(columns) > self._likelihood.rows / 3 and len(state) > len(self._start)
+            overfull = len(columns) > self.rows / 3 and len(state) > len(self._start)
             self._fits[state] = -math.inf if overfull else likelihood - cost, level
         return self._fits[state]
 
@@ -179,7 +184,7 @@ class ParentSearch:
     def _cost(
         self, block: Block, candidates: int, least_strength: float, derived: Collection[Column]
     ) -> float:
-        rows = self._likelihood.rows
+        rows = self.rows
         coefficients = (len(block.features) or len(block.columns)) * self._likelihood.dimensions
         cost = coefficients * math.log(rows) / 2 + (0 if block.plain else OTHER_SHAPE_COST)
         # With many rows every flaw of the regression is significant, so a cause must also matter.

@@ -18,7 +18,7 @@ from rrcd_sql.independence.regression import Chosen
 from rrcd_sql.independence.shapes import shapes
 from rrcd_sql.model.multisets import Floats, Mask
 from rrcd_sql.model.paths import Path, Variable
-from rrcd_sql.model.schema import Column, Kind
+from rrcd_sql.model.schema import Column
 
 MOST_FEATURES = 8000
 MOST_GROUPS = 1000
@@ -57,7 +57,10 @@ class Products:
     moments: dict[Column, Moments]
     group_counts: Sequence[int]
     sample: Floats  # the features of some rows, evenly spread
-    categories: frozenset[Column]
+    unknown: dict[Column, Sequence[int]]  # the feature, if any, that marks an effect as missing
+
+    def sample_of(self, effect: Column) -> Floats:
+        return self.sample[:, ~self.sample[list(self.unknown[effect])].any(axis=0)]
 
 
 def cross_products(
@@ -68,7 +71,7 @@ def cross_products(
     study.paths.update(variable.path for variable in variables)
     parts = dataset.count_features(dataset.neighbour_paths(table))
     width = 1 + sum(len(part.rows) for part in parts)
-    always, blocks, starts = range(width), [], {}
+    always, blocks, starts, missing = range(width), [], {}, {}
     for variable in sorted({*variables, *map(Variable.own, effects)}):
         features = dataset.features(variable)
         options = shapes(features)
@@ -76,6 +79,7 @@ def cross_products(
         needed = sorted({row for shape in options for row in shape.rows}.union(unknown))
         place = {row: width + at for at, row in enumerate(needed)}
         starts[variable] = [place[row] for row in features.parts["main"]]
+        missing[variable] = [place[row] for row in unknown]
         for shape in options:
             columns = tuple(place[row] for row in (*shape.rows, *unknown))
             blocks.append(Block(variable, columns, shape.rows, shape is options[0]))
@@ -96,7 +100,6 @@ def cross_products(
         )
     means = _coarse_groupings(study, table)
     known = [dataset.features(Variable.own(effect)).known for effect in effects]
-    categories = frozenset(e for e in effects if dataset.schema.kind(e) is Kind.CATEGORY)
     moments, sample = _remembered(study, table, parts, means, known)
     return Products(
         always,
@@ -105,7 +108,7 @@ def cross_products(
         dict(zip(effects, moments, strict=True)),
         [grouping.shape[1] for grouping in means],
         sample,
-        categories,
+        {effect: missing[Variable.own(effect)] for effect in effects},
     )
 
 

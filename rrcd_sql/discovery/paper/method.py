@@ -54,12 +54,13 @@ def learn_as_published(study: Study, candidates: Sequence[Dependency]) -> Struct
     ]
     fates = dict.fromkeys(candidates, Fate("removed", "It is not among the given adjacencies."))
     for link, (given, p_value) in found.separated.items():
-        reason = f"They are independent given {study.names(given)} (p = {p_value:.2g})."
+        reason = f"They are independent{study.given(given)} (p = {p_value:.2g})."
         fates[link] = Fate("removed", reason, given)
     fates |= dict.fromkeys(shielding, Fate.forbidden())
     return Structure(
         dependencies=dependencies,
         order=order,
+        constraints=orientation.constraints,
         arrows=orientation.arrows,
         fates={link: fate for link, fate in fates.items() if link not in links},
         p_values=found.survivors,

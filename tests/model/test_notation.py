@@ -1,0 +1,67 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rrcd_sql import RrcdError
+from rrcd_sql.model.notation import read_variable, write_variable
+from rrcd_sql.model.paths import Variable, paths_from
+from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
+
+names = st.one_of(st.text(min_size=1, max_size=6), st.sampled_from(["via", "a via b", "with", "*"]))
+
+
+def office(person="employee", team="team", boss="manager_id", pay="salary"):
+    return Schema(
+        (Table(person, ("id",), {pay: Kind.NUMBER}), Table(team, ("id",), {pay: Kind.NUMBER})),
+        (
+            ForeignKey(person, (boss,), person, ("id",)),
+            ForeignKey(person, ("team_id",), team, ("id",)),
+            ForeignKey(team, ("site", boss), person, ("site", "id"), unique=True),
+        ),
+    )
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(st.lists(names, min_size=4, max_size=4, unique=True))
+def test_whatever_is_printed_is_read_back(chosen):
+    schema = office(*chosen)
+    for path in paths_from(schema, chosen[0], 2):
+        variable = Variable(path, chosen[3])
+        assert read_variable(write_variable(variable, schema), schema) == variable
+
+
+def test_a_step_names_its_key_and_direction_only_where_it_must():
+    schema = office()
+    assert {
+        write_variable(Variable(p, "salary"), schema) for p in paths_from(schema, "employee", 1)
+    } == {
+        "[employee].salary",
+        "[employee, employee via manager_id].salary",
+        "[employee, employee with manager_id].salary",
+        "[employee, team via team_id].salary",
+        "[employee, team with (site, manager_id)].salary",
+    }
+
+
+@pytest.mark.parametrize("text", ["employee.salary", " [ employee ] . salary ", "Employee.SALARY"])
+def test_spellings_of_a_rows_own_column(text):
+    assert read_variable(text, office()) == read_variable("[employee].salary", office())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("employe.salary", "Did you mean 'employee'"),
+        ("employee.sallary", "Did you mean 'salary'"),
+        ("[employee, employee].salary", "employee via manager_id' or 'employee with manager_id"),
+        ("[employee, team via team].salary", "does not name one join"),
+        ("[team, employee with team_id, team via team_id].salary", "only reach the row just left"),
+        ("salary", "Cannot read"),
+        ("[employee.salary", "Cannot read"),
+        ("[].salary", "Cannot read"),
+        (7, "Cannot read"),
+    ],
+)
+def test_mistakes_name_the_way_out(text, message):
+    with pytest.raises(RrcdError, match=message):
+        read_variable(text, office())
