@@ -17,11 +17,11 @@ from rrcd_sql.cli import (
     discover,
     explain,
     flatten,
+    independence,
     runs,
     schema,
     serve,
     simulate,
-    test,
 )
 from rrcd_sql.errors import RrcdError
 
@@ -37,7 +37,6 @@ for command in (
     discover.discover,
     schema.schema,
     flatten.flatten,
-    test.test,
     explain.explain,
     compare.compare,
     simulate.simulate,
@@ -45,6 +44,7 @@ for command in (
     serve.serve,
 ):
     app.command()(command)
+app.command("test")(independence.independence)
 app.add_typer(runs.app, name="runs")
 app.add_typer(benchmark.app, name="benchmark")
 

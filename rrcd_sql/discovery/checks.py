@@ -189,7 +189,7 @@ def _alike_rows(study: Study, structure: Structure, column: Column) -> list[Path
     rows = int(np.count_nonzero(used))
     if not groupings or rows < 3 * FEWEST_ROWS:
         return []
-    left = residuals([Chosen(effect, [0])], query.design(rows), used, groupings)
+    left = residuals([Chosen(effect, [0])], query.design(used), used, groupings)
     variance = float(np.square(left.values).sum()) / max(rows - left.rank, 1)
     shares = {}
     for path, grouping, leverage in zip(

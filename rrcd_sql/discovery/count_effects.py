@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-
-import numpy as np
+from typing import Literal
 
 from rrcd_sql.discovery.backends import Question, fast_backend, fast_query
 from rrcd_sql.discovery.dataset import Derived
@@ -21,7 +20,7 @@ from rrcd_sql.model.schema import Column
 def count_effects(
     study: Study, structure: Structure, skipped: Collection[Column]
 ) -> list[CountEffect]:
-    """A count gets no arrow: links are taken as given, though a column may well have shaped them."""
+    """A count gets no arrow: links are taken as given, though a column may have shaped them."""
     dataset, found = study.dataset, []
     for effect in study.each("Testing neighbour counts", study.schema.attributes):
         paths = [*dataset.neighbour_paths(effect.table), *structure.counted.get(effect, ())]
@@ -60,8 +59,8 @@ def _tested(
     query = fast_query(dataset, question)
     used = query.usable_rows()
     targets = [Chosen(query.cause, [0]), Chosen(query.effect, [0])]
-    left = residuals(targets, query.design(np.count_nonzero(used)), used).values
-    sign = "positive" if left[0] @ left[1] > 0 else "negative"
+    left = residuals(targets, query.design(used), used).values
+    sign: Literal["positive", "negative"] = "positive" if left[0] @ left[1] > 0 else "negative"
     return CountEffect(
         effect=ColumnName.of(effect),
         path=path.tables,

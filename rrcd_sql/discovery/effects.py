@@ -48,7 +48,7 @@ def describe(query: Query, cause_name: str, effect_name: str) -> Effect:
         return Effect()
     cause, effect = query.cause, query.effect
     targets = [Chosen(cause, range(cause.width)), Chosen(effect, effect.parts["main"])]
-    left = residuals(targets, query.design(np.count_nonzero(used)), used).values.astype(float)
+    left = residuals(targets, query.design(used), used).values.astype(float)
     causes, effects = left[: cause.width], left[cause.width :]
     shape = min(shapes(cause), key=lambda shape: _criterion(causes[list(shape.rows)], effects))
     effect_level = int(np.argmax(_explained(causes[list(shape.rows)], effects)))
@@ -68,7 +68,7 @@ def describe(query: Query, cause_name: str, effect_name: str) -> Effect:
     else:
         basis = np.vstack([_standard(x, used), scaled, curves(scaled, 3)])
     dense = _Dense(np.vstack([basis, _standard(y, used)]).astype(np.float32))
-    design = query.design(np.count_nonzero(used))
+    design = query.design(used)
     fit = residuals([Chosen(dense, range(len(basis) + 1))], design, used, query.groupings)
     partial = _partial_residuals(fit.values.astype(float), basis[:, used]) * y[used].std()
     names = cause.cells.values.levels if by_level else ()

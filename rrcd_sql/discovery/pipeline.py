@@ -67,7 +67,7 @@ def refuse_hopeless(study: Study) -> None:
         )
     if not study.candidates:
         raise RrcdError(
-            f"There is nothing to test: no two attributes are within {study.settings.max_hops} hops.",
+            f"There is nothing to test: no attributes are within {study.settings.max_hops} hops.",
             "Raise --max-hops, or declare foreign keys in rrcd.toml.",
         )
 

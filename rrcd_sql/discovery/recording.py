@@ -82,8 +82,8 @@ def _verdict(
         if found := findings.get(side):
             survived = f"No test separated them (largest p = {found.p_value:.2g})."
             reason = "Your knowledge requires it." if found.required else found.exact or survived
-            outcome = "exact" if found.exact else "kept"
-            return Verdict(**link_fields(side, study.schema), outcome=outcome, reason=reason)
+            fields = link_fields(side, study.schema)
+            return Verdict(**fields, outcome="exact" if found.exact else "kept", reason=reason)
     outcome, reason, given = structure.fates.get(link, _SET_ASIDE)
     # Write the link from the end that its separating set was found at.
     side = link.reverse() if given and given[0].path.base != link.effect.table else link

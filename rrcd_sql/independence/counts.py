@@ -8,7 +8,7 @@ from rrcd_sql.model.multisets import Floats, Integers
 
 
 class Counts:
-    """Whether there are none, how many, and the logarithm of that: each only if it adds something."""
+    """Whether there are none, how many, and its logarithm: each only if it adds something."""
 
     def __init__(self, counts: Floats | Integers) -> None:
         self.counts = counts.astype(np.float32)

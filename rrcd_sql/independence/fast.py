@@ -78,9 +78,10 @@ class Query:
                 used &= ~blurred
         return used
 
-    def design(self, rows: int) -> Design:
+    def design(self, used: Mask) -> Design:
+        rows = int(np.count_nonzero(used))
         room = rows // ROWS_PER_FEATURE - sum(len(count.rows) for count in self.counts)
-        chosen, mains, at = [], [], 0
+        chosen, mains, at = [], list[int](), 0
         for condition in self.given:
             needed = [*condition.rows_of("main", "unknown"), *self.expected.get(condition, ())]
             wanted = condition.by_importance[: max(room // len(self.given), 0)]
@@ -99,7 +100,7 @@ def fast_test(query: Query) -> TestResult:
     leading = list(query.expected.get(query.cause) or query.cause.parts["main"])
     tested = list(dict.fromkeys([*leading, *query.cause.tested[: rows // ROWS_PER_FEATURE]]))
     targets = [Chosen(query.cause, tested), Chosen(query.effect, query.effect.parts["main"])]
-    left = residuals(targets, query.design(rows), used, query.groupings, query.cause.store.threads)
+    left = residuals(targets, query.design(used), used, query.groupings, query.cause.store.threads)
     freedom = rows - left.rank
     if freedom < FEWEST_ROWS / 2 + len(leading):
         return TestResult(1.0, 0.0, rows)

@@ -175,7 +175,7 @@ class Features:
         self, offsets: Integers, levels: Floats, sizes: Floats, indicators: Floats
     ) -> dict[str, Floats]:
         totals = _summed(offsets, levels.astype(np.int32), indicators)
-        parts = {"main": totals / np.maximum(sizes, 1)}
+        parts: dict[str, Floats] = {"main": totals / np.maximum(sizes, 1)}
         if not self.single and len(indicators) <= 8:
             present = _summed(offsets, levels.astype(np.int32), np.eye(len(indicators), dtype="f4"))
             typical = self._scales.setdefault("typical size", Scale.fit(sizes[sizes > 0]))

@@ -26,7 +26,7 @@ class Members:
 
     @staticmethod
     def from_sizes(sizes: Integers | Mask, rows: Integers) -> Members:
-        offsets = np.zeros(len(sizes) + 1, np.int32 if len(rows) < 2**31 else np.int64)
+        offsets: Integers = np.zeros(len(sizes) + 1, "int32" if len(rows) < 2**31 else "int64")
         np.cumsum(sizes, out=offsets[1:])
         return Members(offsets, rows)
 

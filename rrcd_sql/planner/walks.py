@@ -81,8 +81,9 @@ def count_walks_sql(path: Path, numbering: Numbering, *, start: str | None = Non
         source = f"{numbering.links(step.key.table)} AS links"
         if counts:
             source += f" JOIN ({counts}) AS onward ON onward.item = {far}"
+        walks = "sum(walks)" if counts else "count(*)"
         counts = (
-            f"SELECT {near} AS item, CAST({'sum(walks)' if counts else 'count(*)'} AS DOUBLE) AS walks "
+            f"SELECT {near} AS item, CAST({walks} AS DOUBLE) AS walks "
             f"FROM {source} WHERE {link} IS NOT NULL GROUP BY {near}"
         )
     chosen = f" WHERE item IN (SELECT item FROM {start})" if start else ""

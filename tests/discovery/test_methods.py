@@ -82,7 +82,9 @@ def test_pair_rbo_orients_two_keys_to_one_table(tmp_path):
     with sqlite3.connect(tmp_path / "league.sqlite") as connection:
         connection.executescript("""
             CREATE TABLE team (id INTEGER PRIMARY KEY, skill REAL);
-            CREATE TABLE game (home INTEGER UNIQUE REFERENCES team, away INTEGER UNIQUE REFERENCES team, goals REAL);
+            CREATE TABLE game (
+                home INTEGER UNIQUE REFERENCES team, away INTEGER UNIQUE REFERENCES team, goals REAL
+            );
         """)
         connection.executemany("INSERT INTO team VALUES (?, ?)", enumerate(skill))
         games = zip(home.tolist(), away.tolist(), skill[home] + skill[away] + luck, strict=True)

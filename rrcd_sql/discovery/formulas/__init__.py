@@ -34,7 +34,7 @@ MATCHERS: tuple[Matcher, ...] = (
 
 @dataclass(frozen=True)
 class Formula:
-    """`explains_all` is false where the input's rare levels are pooled, which this column is not."""
+    """`explains_all` is false where pooling the input's rare levels loses part of this column."""
 
     column: Column
     inputs: tuple[Variable, ...]

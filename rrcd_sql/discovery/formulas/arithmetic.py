@@ -49,7 +49,7 @@ def arithmetic(
 
 
 def _slack(numbers: Floats) -> Floats:
-    """How far each value may be off: by its last decimal place, if that is small beside the spread."""
+    """How far each value may be off: by its last decimal place, if that is a fine one."""
     some = numbers[~np.isnan(numbers)]
     some = np.sort(some[:: 1 + len(some) // 1000])
     spread = (some[len(some) * 9 // 10] - some[len(some) // 10]) or some[-1] - some[0]

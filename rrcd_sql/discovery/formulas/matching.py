@@ -64,7 +64,7 @@ def functions(target: Term, terms: Sequence[Term], *, coarser: bool) -> Iterator
         if coarser and 2 * distinct > np.count_nonzero(~repeated) + 1:
             continue
         if term.cells.categorical:
-            free = np.count_nonzero(~repeated) + 1
+            free = int(np.count_nonzero(~repeated)) + 1
         elif changes == distinct - 1 and (monotone or distinct * 4 <= len(once)):
             free = 0
         else:
@@ -78,7 +78,7 @@ def functions(target: Term, terms: Sequence[Term], *, coarser: bool) -> Iterator
 
 
 def covers(rows: Mask, target: Term) -> bool:
-    return np.count_nonzero(rows) >= max(FEWEST_ROWS, np.count_nonzero(target.known) / 2)
+    return bool(np.count_nonzero(rows) >= max(FEWEST_ROWS, np.count_nonzero(target.known) / 2))
 
 
 def surprise(values: Floats | Integers) -> float:

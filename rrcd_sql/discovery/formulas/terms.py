@@ -58,7 +58,7 @@ class Term:
 
 
 def terms_of(dataset: Dataset, table: str, max_hops: int) -> list[Term]:
-    """Nearest first. Aggregates are over a row's own children and what they reach, never sampled."""
+    """Nearest first. Aggregates are over a row's children and what they reach, if unsampled."""
     terms = []
     for path in paths_from(dataset.schema, table, max_hops):
         kinds = dataset.schema.table(path.end).attributes

@@ -149,7 +149,7 @@ class _Search:
         return model
 
     def leads(self, model: _Model, arrows: Collection[Arrow]) -> dict[Arrow, float]:
-        """How far each arrow is ahead of the best order that turns it: 1 is just enough to trust."""
+        """Each arrow's lead over the best order that turns it; 1 is just enough to trust."""
         leads = {}
         for arrow in self.study.each("Weighing arrows", sorted(arrows)):
             searches = [self.parents[column] for column in arrow if column in self.parents]

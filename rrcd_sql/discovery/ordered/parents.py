@@ -107,7 +107,7 @@ class ParentSearch:
         }
 
     def _search(self, earlier: int) -> None:
-        """Add the best block while that helps; then drop or swap one; and so on until neither does."""
+        """Add the best block while that helps, else drop or swap one, until nothing helps."""
         allowed = np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
         state = self._start
         while True:

@@ -91,7 +91,10 @@ def _noise_likelihood(noise: Floats, fitted: Floats, any_shape: bool) -> float:
     )
     by_bin = np.bincount(places, np.square(noise)) / np.maximum(np.bincount(places), 1)
     varying = np.maximum(by_bin, variance / 25)[places]
-    options = [(variance, 0.0), (varying, (SPREAD_BINS - 1) * math.log(rows) / 2)]
+    options: list[tuple[float | Floats, float]] = [
+        (variance, 0.0),
+        (varying, (SPREAD_BINS - 1) * math.log(rows) / 2),
+    ]
     best = -math.inf
     for variances, cost in options:
         standard = noise / np.sqrt(variances)

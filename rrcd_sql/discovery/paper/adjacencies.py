@@ -18,7 +18,7 @@ from rrcd_sql.model.triples import neighbours
 
 @dataclass
 class Adjacencies:
-    """`survivors` hold the largest p-value met. A forbidden one is not `kept`, but still shields."""
+    """`survivors` hold the largest p-value met. A forbidden one is not `kept`, but shields."""
 
     survivors: dict[Dependency, float]
     kept: list[Dependency] = field(default_factory=list)
