@@ -22,7 +22,7 @@ app = Typer()
 RunId = Annotated[int, Argument(metavar="ID", help="A run's number in the list.")]
 Json = Annotated[str | None, Option(metavar="FILE|-", help="Write JSON; - is standard output.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")]
-Limit = Annotated[int | None, Option(metavar="N", min=1, max=10**9, help="Only the newest N.")]
+Limit = Annotated[int | None, Option(metavar="N", min=1, help="Only the newest N.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -50,7 +50,7 @@ def list_runs(json: Json = None, limit: Limit = None) -> None:
       rrcd runs list --limit 10
     """
     with _catalog() as catalog:
-        found = catalog.summaries(catalog.runs(limit=limit))
+        found = catalog.summaries(catalog.runs()[:limit])
     text = _table(found) if found else f"There are no runs in {catalog.name}."
     _answer(catalog, json, [run.model_dump(mode="json") for run in found], text)
 
@@ -78,7 +78,7 @@ def compare(
     after: Annotated[int, Argument(metavar="AFTER", help="The run to compare with it.")],
     json: Json = None,
 ) -> None:
-    """List the dependencies that were added, lost and turned between two runs.
+    """List the dependencies added, lost and turned between two runs.
 
     \b
     Example:

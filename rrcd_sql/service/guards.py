@@ -58,7 +58,7 @@ class Access:
             return refuse(403, "Requests from other web sites are refused.")
         if self.token and not secrets.compare_digest(_token_in(headers), self.token.encode()):
             # A browser answers this by asking for a password, and then sends it with each request.
-            challenge = {"WWW-Authenticate": 'Basic realm="rrcd", Bearer'}
+            challenge = {"WWW-Authenticate": 'Basic realm="rrcd"'}
             reason = "Send the token as `Authorization: Bearer TOKEN`, or as the password."
             return refuse(401, reason, challenge)
         return None
