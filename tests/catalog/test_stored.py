@@ -1,0 +1,49 @@
+"""What the first release wrote must open for ever."""
+
+import json
+import os
+import shutil
+
+import pytest
+
+from rrcd_sql import Result
+from tests.catalog.helpers import discover, query, states
+from tests.helpers import ROOT
+
+RESULT = ROOT / "tests" / "fixtures" / "format-1-result.json"
+CATALOG = RESULT.with_name("format-1-catalog.sqlite")
+
+
+def keeps(new, old):
+    """A later release may add keys, at any depth."""
+    if isinstance(old, dict):
+        return all(key in new and keeps(new[key], old[key]) for key in old)
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(keeps, new, old))
+    return new == old
+
+
+@pytest.fixture
+def _stored_catalog():
+    shutil.copy(CATALOG, os.environ["RRCD_CATALOG"])
+
+
+def test_the_stored_result_opens():
+    result = Result.load(RESULT)
+    assert keeps(result.to_dict(), json.loads(RESULT.read_text()))
+    assert "product.success ← employee.competence" in str(result)
+
+
+@pytest.mark.usefixtures("_stored_catalog")
+def test_the_stored_catalog_opens_and_takes_new_runs(rrcd, tmp_path):
+    listed = json.loads(rrcd("runs", "--json", "-").out)
+    assert [(run["id"], run["state"]) for run in listed] == [(2, "interrupted"), (1, "done")]
+    shown = json.loads(rrcd("runs", "show", 1, "--json", "-").out)
+    assert keeps(shown, json.loads(RESULT.read_text()))
+    rrcd("runs", "export", 1, tmp_path / "report.html")
+    assert "competence" in (tmp_path / "report.html").read_text()
+    assert query("SELECT cause, effect FROM findings") == [
+        ("employee.competence", "product.success")
+    ]
+    discover(max_hops=0, catalog=True)
+    assert states() == ["done", "interrupted", "done"]
