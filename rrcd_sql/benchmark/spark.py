@@ -38,6 +38,8 @@ def _measure(case: Case, max_rows: int) -> Result:
 
 def _discover(source: Path, truth: Truth, max_rows: int) -> Result:
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    # Spark would forget all but the last thousand stages, and the totals need every one.
+    os.environ["PYSPARK_SUBMIT_ARGS"] = "--conf spark.ui.retainedStages=100000 pyspark-shell"
     with private_session(TWO_EXECUTORS) as session:
         started = time.perf_counter()
         with connect(source, engine="spark", spark=session) as database:

@@ -14,10 +14,14 @@ QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
 @pytest.fixture(scope="package")
-def spark(tmp_path_factory):
-    """A user's session on two executor processes, with settings that would trip our SQL."""
+def spark_installed():
     require(importlib.util.find_spec("pyspark"), "pyspark is not installed")
     require(os.environ.get("JAVA_HOME") or shutil.which("java"), "Java is not installed")
+
+
+@pytest.fixture(scope="package")
+def spark(spark_installed, tmp_path_factory):
+    """A user's session on two executor processes, with settings that would trip our SQL."""
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
         from pyspark.sql import SparkSession

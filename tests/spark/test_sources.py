@@ -82,7 +82,8 @@ def test_awkward_files_are_read_as_duckdb_reads_them(spark, tmp_path):
 def test_a_catalog_is_read_and_the_users_session_is_left_as_found(spark, tmp_path):
     spark.sql("CREATE DATABASE shop")
     spark.sql(
-        "CREATE TABLE shop.store USING parquet AS SELECT id, sin(id) AS size FROM range(0, 30, 1, 1)"
+        "CREATE TABLE shop.store USING parquet AS SELECT id, sin(id) AS size "
+        "FROM range(0, 30, 1, 1)"
     )
     spark.sql(
         "CREATE TABLE shop.sale USING parquet AS SELECT id, id % 29 AS store_id, array(1) AS tags, "
@@ -109,7 +110,7 @@ def test_a_catalog_is_read_and_the_users_session_is_left_as_found(spark, tmp_pat
     assert state() == before
     assert spark.table("rrcd_items_0").count() == 3
     assert [list(row[1:]) for row in spark.sql(sql).collect()] == flattened.to_numpy().tolist()
-    with pytest.raises(RrcdError, match="no database 'shops'. Did you mean 'shop'"):
+    with pytest.raises(RrcdError, match=r"no database 'shops'\. Did you mean 'shop'"):
         on_spark("spark:shops", spark)
 
 
