@@ -6,7 +6,8 @@ import pytest
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.paths import Path, Step, Variable, paths_from
-from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
+from rrcd_sql.model.schema import Column, ForeignKey, Kind, Schema, Table
+from rrcd_sql.model.triples import Triple
 from rrcd_sql.planner import fan_out, flattening
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
@@ -69,8 +70,14 @@ def test_a_hot_key_is_capped_as_on_duckdb_and_the_driver_gets_only_the_budget(en
     paths = [path for table in tables for path in paths_from(schema, table, 2)]
     for path in paths:
         assert list(map(list, planned(on_spark, path))) == list(map(list, planned(on_duckdb, path)))
-    assert on_spark.children(SALES.steps[0]).sum() == 20_000
     assert max(received) < 20_000  # not a byte for each sale
+    # Both paths of this triple fan out, so it draws lots among the middle items.
+    siblings = Path("sale", (*SALES.reverse().steps, *SALES.steps))
+    store, others = (Variable(path, "value") for path in (SALES.reverse(), siblings))
+    triple = Triple(store, Column("sale", "value"), others)
+    found, expected = (each.triple_table(triple, []).last for each in (on_spark, on_duckdb))
+    assert found.members.rows.tolist() == expected.members.rows.tolist() != []
+    assert on_spark.children(SALES.steps[0]).sum() == 20_000
     notices = " ".join(on_spark.notices(paths))
     assert "40 of its 20,000 rows" in notices
     assert "[store, sale] has 20,000 walks" in notices

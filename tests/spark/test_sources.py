@@ -33,12 +33,14 @@ def rounded(result):
     return {key: found[key] for key in ("dependencies", "excluded", "warnings")}
 
 
-def test_the_company_sample_gives_the_same_model_on_two_executors(spark):
-    with rrcd_sql.connect(SAMPLES / "company") as database:
-        expected = rounded(database.discover(max_hops=4))
-    with on_spark(SAMPLES / "company", spark) as database:
-        assert rounded(database.discover(max_hops=4, catalog=True)) == expected
-    assert len(expected["dependencies"]) >= 4
+def test_the_company_sample_gives_the_same_model_on_two_executors(spark, caplog):
+    company = SAMPLES / "company"
+    with rrcd_sql.connect(company) as on_duckdb, on_spark(company, spark) as database:
+        for method in ("ordered", "rrcd"):
+            expected = rounded(on_duckdb.discover(4, method))
+            assert rounded(database.discover(4, method, catalog=method == "ordered")) == expected
+            assert len(expected["dependencies"]) >= 4
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
     if spark.sparkContext.master.startswith("local-cluster"):
         assert len(spark._jsc.statusTracker().getExecutorInfos()) == 3  # and the driver
 
