@@ -16,6 +16,7 @@ import platformdirs
 from sqlalchemy import URL, make_url
 
 from rrcd_sql.catalog import Attempt, Catalog, Inputs, Run, State
+from rrcd_sql.catalog.attempt import is_interruption
 from rrcd_sql.catalog.inputs import digest
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.knowledge import Knowledge
@@ -200,7 +201,7 @@ def _warning_instead(consequence: str, *, unless: bool = False) -> Iterator[None
     try:
         yield
     except Exception as error:
-        if unless:
+        if unless or is_interruption(error):
             raise
         reason = error if isinstance(error, RrcdError) else f"{type(error).__name__}."
         logger.warning("%s %s", consequence, reason)

@@ -77,11 +77,11 @@ class Attempt:
         with suppress(RrcdError):
             if isinstance(error, CatalogError):  # no fault of the run's, so its work is kept
                 self.release(crashed=True)
-            elif isinstance(error, Exception):
-                self._fail(error)
-            elif error is not None:
+            elif error and is_interruption(error):
                 self._write()
                 self.release()
+            elif error:
+                self._fail(error)
 
     def load(self, inputs: Inputs) -> int:
         """Read the checkpoints that are good for these inputs, and return how many there are."""
@@ -136,7 +136,7 @@ class Attempt:
         with self.catalog.session() as session:
             return self._own_run(session) is not None
 
-    def _fail(self, error: Exception) -> None:
+    def _fail(self, error: BaseException) -> None:
         # What a library says may quote a password.
         reason = str(error) if isinstance(error, RrcdError) else f"{type(error).__name__}."
         with self._holding() as (session, run):
@@ -179,6 +179,11 @@ class Attempt:
         self._stopping.set()
         if self._writer.is_alive():
             self._writer.join()
+
+
+def is_interruption(error: BaseException) -> bool:
+    """Ctrl-C in the middle of a DuckDB query arrives as a plain RuntimeError."""
+    return not isinstance(error, Exception) or str(error) == "Query interrupted"
 
 
 def assign(run: Run, columns: dict[str, Any]) -> None:

@@ -4,8 +4,10 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
@@ -96,6 +98,19 @@ def test_large_checkpoints_are_reused_and_give_their_space_back(location, monkey
     assert len(computed) == len(set(computed))
     if "://" not in location:
         assert query("PRAGMA freelist_count") == [(0,)]
+
+
+def test_ctrl_c_in_the_middle_of_a_query_is_no_failure():
+    def long_query(*_):
+        with duckdb.connect(config={"threads": 1}) as connection:
+            threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+            connection.sql("SELECT sum(hash(range)) FROM range(50_000_000_000)").fetchall()
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises((KeyboardInterrupt, RuntimeError)):
+        discover(catalog=True, progress=long_query)
+    signal.signal(signal.SIGINT, handler)
+    assert states() == ["interrupted"]
 
 
 def test_a_run_can_be_stopped_again_and_again():
