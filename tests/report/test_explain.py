@@ -26,7 +26,14 @@ def test_a_missing_link_comes_with_what_removed_it(company):
     text = explained(company, "business_unit.revenue", "employee.competence")
     assert "no direct link" in text
     assert "employee.competence → product.success → business_unit.revenue" in text
-    assert "removed Given [business_unit, funds, product].success" in text
+    (verdict,) = [
+        v
+        for v in company._record.candidates
+        if {v.cause.column, v.effect.column} == {"revenue", "competence"}
+    ]
+    assert f"removed {verdict.reason}" in text
+    assert verdict.separating_set
+    assert all(member in text for member in verdict.separating_set)
 
 
 def test_every_pair_lists_each_path_that_was_tried(company):

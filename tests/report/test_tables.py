@@ -101,7 +101,7 @@ def test_the_sql_of_the_parents_makes_a_view_on_the_users_own_tables(aggregate):
         own.execute(f"CREATE TEMP VIEW causes AS {sql}")
         view = pd.read_sql("SELECT * FROM causes", own, index_col="id")
         ratings = pd.read_sql("SELECT * FROM purchase", own).groupby("customer_id")["rating"]
-    pd.testing.assert_frame_equal(parents.astype(float), view.astype(float), check_index_type=False)
+    pd.testing.assert_frame_equal(parents, view, check_index_type=False)
     rated = ratings.agg(aggregate)[ratings.count() > 0]
     assert view.iloc[:, 1][rated.index.astype(int)].tolist() == pytest.approx(rated.tolist())
 
