@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PROBLEMS = {"extra_forbidden": "unknown key", "model_type": "keys with values are expected"}
 
 
 def read_toml(file: Path) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def validated(shape: type[_Shape], document: object, complaint: str) -> _Shape:
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "the top level"
-        problem = "unknown key" if first["type"] == "extra_forbidden" else first["msg"]
+        problem = _PROBLEMS.get(first["type"], first["msg"])
         raise RrcdError(
             f"{complaint}: at {place}, {problem[0].lower()}{problem[1:]}.",
             "See docs/simulation.md for the format.",
