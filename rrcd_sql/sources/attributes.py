@@ -123,10 +123,13 @@ def _is_out_of_step(column: _Column) -> bool:
     """A score may also run from 1 to n, but not in the order of the table's own numbering."""
     if [column.table.columns[name] for name in column.key] != [Storage.INTEGER]:
         return False
-    (spread,) = column.facts.row(
-        f"SELECT max(gap) - min(gap) FROM (SELECT {quoted(column.name)} - row_number() "
-        f"OVER (ORDER BY {quoted(column.key[0])}) AS gap FROM {column.table.relation} AS t) AS g"
+    engine, ranked = column.facts.engine, "rrcd_ranked"
+    outputs = f"{quoted(column.key[0])} AS place, CAST({quoted(column.name)} AS BIGINT) AS score"
+    engine.store(
+        ranked, f"SELECT {outputs} FROM {column.table.relation} AS t", numbered_by=["place"]
     )
+    (spread,) = column.facts.row(f"SELECT max(score - item) - min(score - item) FROM {ranked}")
+    engine.drop(ranked)
     return bool(spread)
 
 

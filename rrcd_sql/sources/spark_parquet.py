@@ -17,7 +17,13 @@ from rrcd_sql.engines.spark_sql import spark_name
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.sources.config import FILE_NAME, Config
 from rrcd_sql.sources.loaded import LoadedTable, Remarks, Storage
-from rrcd_sql.sources.loaders.folder import _parts, find_tables, is_parquet, table_file
+from rrcd_sql.sources.loaders.folder import (
+    find_tables,
+    is_parquet,
+    parquet_files,
+    table_file,
+    versioned_table,
+)
 from rrcd_sql.sources.selection import tables_to_load
 
 if TYPE_CHECKING:
@@ -65,7 +71,7 @@ def load_url(url: str, engine: SparkEngine, config: Config, remarks: Remarks) ->
         place = places[name].getPath()
         marks = [hadoop_path(place, mark) for mark in ("_delta_log", "metadata")]
         if places[name].isDirectory() and any(map(files.exists, marks)):
-            raise _versioned(name, place.toString())
+            raise versioned_table(name, place.toString())
         rows = _reader(engine).parquet(_literally(place.toString()))
         tables.append(LoadedTable(name, engine.view(rows)))
     return tables
@@ -78,12 +84,10 @@ def _view_local(engine: SparkEngine, name: str, place: Path) -> LoadedTable:
             "Convert it, or exclude it in the config.",
             table=name,
         )
-    if (place / "_delta_log").is_dir() or any(place.glob("metadata/*.metadata.json")):
-        raise _versioned(name, str(place))
-    files = list(_parts(place)) if place.is_dir() else [place]
+    files, is_partitioned = parquet_files(name, place)
     paths = [_literally(f"file://{file}") for file in files]
     reader = _reader(engine)
-    if any("=" in str(file.parent.relative_to(place)) for file in files if file != place):
+    if is_partitioned:
         reader = reader.option("basePath", f"file://{place}")
     try:
         with engine.explaining_failures():
@@ -147,11 +151,3 @@ def _reader(engine: SparkEngine) -> DataFrameReader:
 def _literally(path: str) -> str:
     """Spark would take these characters for a pattern."""
     return re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", path)
-
-
-def _versioned(table: str, place: str) -> RrcdError:
-    return RrcdError(
-        f"{place} is a Delta or Iceberg table, whose files may hold deleted rows.",
-        "Read it through Spark's catalog, as spark:DATABASE.",
-        table=table,
-    )

@@ -104,18 +104,28 @@ def _parts(folder: Path) -> Iterator[Path]:
             yield entry
 
 
-def _view_parquet(engine: DuckEngine, name: str, place: Path) -> LoadedTable:
-    place = place.absolute()
+def parquet_files(name: str, place: Path) -> tuple[list[Path], bool]:
+    """The files of a table, and whether their folders name partitions."""
     if (place / "_delta_log").is_dir() or any(place.glob("metadata/*.metadata.json")):
-        raise RrcdError(
-            f"{place} is a Delta or Iceberg table, whose files may hold deleted rows.",
-            "Export it as plain Parquet.",
-            table=name,
-        )
+        raise versioned_table(name, str(place))
     files = list(_parts(place)) if place.is_dir() else [place]
     is_partitioned = any(
         "=" in str(file.parent.relative_to(place)) for file in files if file != place
     )
+    return files, is_partitioned
+
+
+def versioned_table(name: str, place: str) -> RrcdError:
+    return RrcdError(
+        f"{place} is a Delta or Iceberg table, whose files may hold deleted rows.",
+        "Export it as plain Parquet, or read it through a Spark catalog.",
+        table=name,
+    )
+
+
+def _view_parquet(engine: DuckEngine, name: str, place: Path) -> LoadedTable:
+    place = place.absolute()
+    files, is_partitioned = parquet_files(name, place)
     # DuckDB would take these characters for a pattern.
     paths = [literal(re.sub(r"[*?\[]", r"[\g<0>]", str(file))) for file in files]
     relation = (
