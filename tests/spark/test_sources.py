@@ -117,7 +117,9 @@ def test_a_catalog_is_read_and_the_users_session_is_left_as_found(spark, tmp_pat
 
 
 def test_a_folder_is_read_through_a_url(spark, tmp_path):
-    pq.write_table(pa.table({"id": range(30), "size": np.sin(range(30))}), tmp_path / "a.parquet")
+    # Both count from 1, but only one does so in step with the key.
+    rows = {"id": range(30), "line": range(1, 31), "size": range(30, 0, -1)}
+    pq.write_table(pa.table(rows), tmp_path / "a.parquet")
     (tmp_path / "rrcd.toml").touch()
     with on_spark(tmp_path.as_uri(), None) as database:
         assert list(map(str, database.schema.attributes)) == ["a.size"]
