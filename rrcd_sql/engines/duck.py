@@ -108,6 +108,10 @@ class DuckEngine:
             ) from error
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":  # how Ctrl-C in mid-query arrives
+                raise KeyboardInterrupt from None
+            raise
         except duckdb.Error as error:
             # A failed write to the scratch folder may also surface as a failed commit.
             if str(self.folder) in str(error):

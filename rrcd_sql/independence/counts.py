@@ -14,7 +14,7 @@ class Counts:
         self.counts = counts.astype(np.float32)
         distinct = len(np.unique(self.counts[:: 1 + len(counts) // 50_000]))
         self.has_empty = bool(0 < np.count_nonzero(counts) < len(counts))
-        self.width = max(min(distinct - 1, 2 + self.has_empty), self.has_empty)
+        self.width = max(min(distinct - 1, 2 + self.has_empty), int(self.has_empty))
         self._spread = np.float32(self.counts.std(dtype=np.float64) or 1)
         self._centre = np.float32(self.counts.mean(dtype=np.float64))
 

@@ -6,13 +6,19 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from rrcd_sql.discovery.backends import Backend, fast_backend
 from rrcd_sql.discovery.confirmation import confirming_question
 from rrcd_sql.discovery.formulas import Formula
-from rrcd_sql.discovery.ordered.orders import best_order, reversal_cost, with_earlier
+from rrcd_sql.discovery.ordered.orders import (
+    MOST_FOR_EXACT,
+    best_order,
+    reversal_cost,
+    with_earlier,
+)
 from rrcd_sql.discovery.ordered.parents import ParentSearch, State
-from rrcd_sql.discovery.ordered.products import cross_products
+from rrcd_sql.discovery.ordered.products import affordable, cross_products
 from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.fast import TestResult
@@ -24,6 +30,7 @@ SEARCHED_SHARE = (
     1 / 4
 )  # of the minimum strength: weaker causes than are shown still get conditioned on
 CLOSE_CALL = 3.0  # in log-likelihood: the other direction is less than 20 times less likely
+CLEAR_STRENGTH = 0.015
 TOSS_UP = 0.1  # an arrow with less than this share of a safe lead is not drawn
 
 
@@ -107,24 +114,32 @@ class _Search:
             for column in self.columns
         ]
         self.parents: dict[Column, ParentSearch] = {}
+        ordering: dict[Column, ParentSearch] = {}
         for table in study.each("Reading tables", sorted({effect.table for effect in possible})):
             effects = [effect for effect in sorted(possible) if effect.table == table]
             variables = sorted(set().union(*(possible[effect] for effect in effects)))
-            products = cross_products(study, effects, variables)
+            sampled = affordable(study, table, variables)
+            products = cross_products(sampled, effects, variables)
             for effect in effects:
-                self.parents[effect] = ParentSearch(
-                    products,
-                    effect,
-                    bits,
+                search = partial(
+                    ParentSearch,
+                    effect=effect,
+                    bits=bits,
                     possible=possible[effect],
                     required={d.cause for d in study.rules.required if d.effect == effect},
                     derived=derived,
                     candidates=len(candidates),
-                    least_strength=study.settings.min_strength * SEARCHED_SHARE,
-                    sampled_share=study.dataset.planner.rows(table)
+                    sampled_share=sampled.dataset.planner.rows(table)
                     / study.schema.table(table).rows,
                 )
-        self._searches = [self.parents.get(column) for column in self.columns]
+                least = study.settings.min_strength * SEARCHED_SHARE
+                self.parents[effect] = ordering[effect] = search(products, least_strength=least)
+                if len(self.columns) > MOST_FOR_EXACT:
+                    # Among many attributes, only clear causes from a shortlist decide the order.
+                    blocks = search(products, least_strength=CLEAR_STRENGTH).shortlist()
+                    narrowed = products.narrowed(effect, blocks)
+                    ordering[effect] = search(narrowed, least_strength=CLEAR_STRENGTH)
+        self._searches = [ordering.get(column) for column in self.columns]
 
     def score(self, attribute: int, earlier: int) -> float:
         search = self._searches[attribute]
@@ -138,8 +153,8 @@ class _Search:
         self.study.announce("Searching for the best order")
         model = _Model(best_order(self.score, self.uses, self.needs))
         for attribute, earlier in with_earlier(model.order):
-            if search := self._searches[attribute]:
-                effect = self.columns[attribute]
+            effect = self.columns[attribute]
+            if search := self.parents.get(effect):
                 model.states[effect] = search.best(earlier).state
                 for block in (search.blocks[at] for at in sorted(model.states[effect])):
                     if isinstance(block.source, Variable):

@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Sequence
 from graphlib import TopologicalSorter
 
 MOST_FOR_EXACT = 10
+MOST_TUCK_ROUNDS = 3
 
 Score = Callable[[int, int], float]
 Uses = Callable[[int, int], int]  # which of the earlier attributes that score relies on
@@ -20,7 +21,9 @@ def best_order(score: Score, uses: Uses, needs: Sequence[int]) -> list[int]:
     if len(needs) <= MOST_FOR_EXACT:
         return exact_order(score, needs)
     order = local_order(score, needs, _any_order(needs))
-    while better := _tucked(score, uses, needs, order):
+    for _ in range(MOST_TUCK_ROUNDS):
+        if (better := _tucked(score, uses, needs, order)) is None:
+            break
         order = local_order(score, needs, better)
     return order
 

@@ -23,6 +23,7 @@ from rrcd_sql.model.schema import Column
 OTHER_SHAPE_COST = 1.5
 MISFIT = 0.01  # the log-likelihood, for each row, that may be a flaw of the model and no evidence
 SAMPLING_NOISE = 2.0
+SHORTLISTED = 8
 DERIVED_COST = 0.5  # breaks the tie between a column and its copy
 
 State = frozenset[int]  # places in `blocks`
@@ -106,6 +107,23 @@ class ParentSearch:
             if isinstance(source := self.blocks[at].source, Variable)
         }
 
+    def shortlist(self) -> list[Block]:
+        """The blocks worth weighing in every order: those that do well alone or with the best."""
+        state = self.best(self.reach).state
+        chosen = set(state)
+        for visited in (self._start, *(state - {at} for at in sorted(state - self._start))):
+            net, attributes = self._net_gains(visited), set[int]()
+            for at in np.argsort(-net, kind="stable").tolist():
+                if net[at] <= 0 or len(attributes) == (
+                    SHORTLISTED if visited == self._start else 2
+                ):
+                    break
+                if self._bits[at] not in attributes:
+                    attributes.add(self._bits[at])
+                    chosen.add(at)
+        chosen |= self._start | {self._plain[self._sources[at]] for at in chosen}
+        return [self.blocks[at] for at in sorted(chosen)]
+
     def _search(self, earlier: int) -> None:
         """Add the best block while that helps, else drop or swap one, until nothing helps."""
         allowed = np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
@@ -123,16 +141,14 @@ class ParentSearch:
             if self._score(better) <= self._score(state) + 1e-6:
                 break
             state = better
-        while (simpler := max([state, *self._straightened(state)], key=self._final)) != state:
-            state = simpler
+        if self._rescorer.categorical:
+            # A logit bends by itself, so it may do without the curves that the regression needed.
+            straight = frozenset(self._plain[self._sources[at]] for at in state)
+            state = max(state, straight, key=self._final)
         optional = (at for at in state if self._sources[at] not in self._required)
         uses = sum({self._bits[at] for at in optional})
         self._searched.append((earlier, Choice(self._final(state), state, uses)))
         self._best.clear()
-
-    def _straightened(self, state: State) -> list[State]:
-        """The state with one of its curves straightened, which a better model may not need."""
-        return [state - {at} | {self._plain[self._sources[at]]} for at in sorted(state)]
 
     def _final(self, state: State) -> float:
         """The score that orders are compared by.

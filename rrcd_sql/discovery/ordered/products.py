@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import io
 import math
 from collections.abc import Sequence
@@ -21,9 +22,11 @@ from rrcd_sql.model.paths import Path, Variable
 from rrcd_sql.model.schema import Column
 
 MOST_FEATURES = 8000
+MOST_PRODUCTS = 400_000_000_000
+FEWEST_SEARCHED = 20_000
 MOST_GROUPS = 1000
 ROWS_PER_GROUP = 4
-SAMPLED_ROWS = 4000
+SAMPLED_ROWS = 3000
 WORTH_KEEPING = 100_000  # rows from which a pass is slower than storing its outcome
 
 
@@ -59,8 +62,51 @@ class Products:
     sample: Floats  # the features of some rows, evenly spread
     unknown: dict[Column, Sequence[int]]  # the feature, if any, that marks an effect as missing
 
+    def narrowed(self, effect: Column, blocks: Sequence[Block]) -> Products:
+        """The same for one effect and a few blocks, which is much quicker to work on."""
+        needed = (
+            self.always,
+            self.effects[effect],
+            self.unknown[effect],
+            *(b.columns for b in blocks),
+        )
+        kept = sorted({column for columns in needed for column in columns})
+
+        def moved(columns: Sequence[int]) -> tuple[int, ...]:
+            return tuple(np.searchsorted(kept, columns).tolist())
+
+        whole = self.moments[effect]
+        return Products(
+            self.always,
+            [dataclasses.replace(block, columns=moved(block.columns)) for block in blocks],
+            {effect: moved(self.effects[effect])},
+            {
+                effect: Moments(
+                    whole.features[np.ix_(kept, kept)], whole.by_group[:, kept], whole.groups
+                )
+            },
+            self.group_counts,
+            self.sample[kept],
+            {effect: moved(self.unknown[effect])},
+        )
+
     def sample_of(self, effect: Column) -> Floats:
+        if not self.unknown[effect]:
+            return self.sample
         return self.sample[:, ~self.sample[list(self.unknown[effect])].any(axis=0)]
+
+
+def affordable(study: Study, table: str, variables: Sequence[Variable]) -> Study:
+    """The pass costs rows × features². Where that is too much, it takes a sample of the rows."""
+    features = sum(20 if variable.path.to_many else 10 for variable in variables)
+    rows = max(FEWEST_SEARCHED, MOST_PRODUCTS // features**2)
+    if study.dataset.planner.rows(table) <= rows:
+        return study
+    study.warnings.append(
+        f"{table} has {len(variables):,} possible causes, so the search chose among them on a "
+        f"seeded sample of {rows:,} rows. Each was then confirmed on all rows."
+    )
+    return study.on(study.dataset.at_most(rows))
 
 
 def cross_products(
@@ -167,8 +213,8 @@ def _gather(
     neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
 
     def of_batch(batch: slice) -> tuple[Floats, list[Floats]]:
-        features = np.ones((width, batch.stop - batch.start))
-        at = 1
+        features = np.empty((width, batch.stop - batch.start))
+        features[0], at = 1, 1
         for part in parts:
             features[at : at + len(part.rows)] = part.source.matrix(batch).take(part.rows, axis=0)
             at += len(part.rows)

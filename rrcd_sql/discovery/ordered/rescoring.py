@@ -21,6 +21,7 @@ from rrcd_sql.model.multisets import Floats
 
 PRIOR = 0.005  # a faint pull of a logit's weights to zero, so that separable levels have an optimum
 MOST_INTERACTING = 5
+MOST_LEVELS = 5  # the ratio for the commonest levels stands for all
 SPREAD_BINS = 5
 SHAPE_BINS = 16
 _SHAPE_EDGES = special.ndtri(np.arange(1, SHAPE_BINS) / SHAPE_BINS)
@@ -30,13 +31,15 @@ class Rescorer:
     def __init__(self, sample: Floats, always: Sequence[int], effect: Sequence[int]) -> None:
         """`sample` has a row for each feature, and holds only cases whose effect is known."""
         self._sample, self._always, self._effect = sample, list(always), list(effect)
-        values = sample[effect].astype(float)
+        del self._effect[MOST_LEVELS - 1 :]
+        values = sample[self._effect].astype(float)
         self._levels = None
         if len(effect) > 1 or len(np.unique(values)) <= 2:
             marks = values > 0
             self._levels = np.vstack([~marks.any(axis=0), marks]).astype(float)
         else:
             self._numbers, self._smooth = _dequantised(values[0])
+        self.categorical = self._levels is not None
         self._baseline = self._likelihoods([])
 
     def ratio(self, blocks: Sequence[Sequence[int]]) -> float:
@@ -123,7 +126,7 @@ def _logit_likelihood(features: Floats, levels: Floats) -> float:
         gradient = (odds / totals) @ features.T - observed + 2 * PRIOR * weights
         return float(value), (gradient * steps).ravel()
 
-    options = {"maxiter": 60, "ftol": 1e-5}
+    options = {"maxiter": 30, "ftol": 1e-4}
     fit = optimize.minimize(
         loss, np.zeros(observed.size), jac=True, method="L-BFGS-B", options=options
     )

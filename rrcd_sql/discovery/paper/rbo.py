@@ -32,7 +32,6 @@ def rbo_votes(
     known = study.rules.arrows(links)
     tallies = accept_most(count_votes(votes, study.settings.vote_rule), known, links)
     arrows = constraints_from([tally for tally in tallies if tally.accepted], known).arrows
-    too_weak = {frozenset(t.junction) for t in tallies if not t.collider and not t.non_collider}
     linked, shields = neighbours(links), neighbours([*links, *shielding])
     triples = [t for t in unshielded_triples(links, also_shielding=shielding) if not _bivariate(t)]
     for triple in study.each("Orienting triples", triples):
@@ -41,8 +40,7 @@ def rbo_votes(
             continue
         if all((end, triple.middle) in arrows for end in ends):
             continue
-        if any(frozenset((end, triple.middle)) in too_weak for end in ends):
-            continue
+        # The paper stops where a bivariate test was too weak. Detection guards these tests too.
         for view in (triple, triple.reverse()):
             # Only the later end is sure to have a separating set among its neighbours.
             if (view.first.column, view.last.column) not in arrows:
