@@ -20,7 +20,7 @@ from rrcd_sql.model.schema import Column
 RIDGE = 1e-5  # for each row
 # The shared variance is chosen anew for each set of causes, among these multiples of what it is
 # with none.
-SHARED_MULTIPLES = (0, *(2.0**power for power in range(-6, 5)))
+SHARED_MULTIPLES = (0, *(2.5**power for power in range(-4, 4)))
 # Where nothing else decides, prefer the model that leaves less to unrecorded causes.
 SHARED_RELUCTANCE = 1.25
 
@@ -51,7 +51,12 @@ class Likelihood:
         if len(self._loadings):
             loadings = self._loadings.take(chosen, 1)
             products = products - (loadings.T * self._shrinkage[:, None]) @ loadings
-        roots = np.linalg.cholesky(products).diagonal(axis1=-2, axis2=-1)
+        try:
+            roots = np.linalg.cholesky(products).diagonal(axis1=-2, axis2=-1)
+        except np.linalg.LinAlgError:
+            if not columns:
+                raise
+            return -np.inf, 0  # the features repeat each other, to within rounding
         spread = np.log(roots[..., -self.dimensions :]).sum(axis=-1)
         likelihoods = -self.rows * spread - self.dimensions / 2 * self._volumes
         level = int(likelihoods.argmax())

@@ -30,6 +30,7 @@ SEARCHED_SHARE = (
     1 / 4
 )  # of the minimum strength: weaker causes than are shown still get conditioned on
 CLOSE_CALL = 3.0  # in log-likelihood: the other direction is less than 20 times less likely
+MOST_EFFORT = 100_000
 CLEAR_STRENGTH = 0.015
 TOSS_UP = 0.1  # an arrow with less than this share of a safe lead is not drawn
 
@@ -149,9 +150,12 @@ class _Search:
         search = self._searches[attribute]
         return 0 if search is None else search.best(earlier).uses
 
+    def spent(self) -> bool:
+        return sum(search.effort for search in self._searches if search) > MOST_EFFORT
+
     def best(self) -> _Model:
         self.study.announce("Searching for the best order")
-        model = _Model(best_order(self.score, self.uses, self.needs))
+        model = _Model(best_order(self.score, self.uses, self.needs, self.spent))
         for attribute, earlier in with_earlier(model.order):
             effect = self.columns[attribute]
             if search := self.parents.get(effect):

@@ -11,19 +11,19 @@ from collections.abc import Callable, Collection, Sequence
 from graphlib import TopologicalSorter
 
 MOST_FOR_EXACT = 10
-MOST_TUCK_ROUNDS = 3
 
 Score = Callable[[int, int], float]
 Uses = Callable[[int, int], int]  # which of the earlier attributes that score relies on
 
 
-def best_order(score: Score, uses: Uses, needs: Sequence[int]) -> list[int]:
+def best_order(
+    score: Score, uses: Uses, needs: Sequence[int], spent: Callable[[], bool]
+) -> list[int]:
+    """`spent` says when to stop trying to escape from a local optimum."""
     if len(needs) <= MOST_FOR_EXACT:
         return exact_order(score, needs)
     order = local_order(score, needs, _any_order(needs))
-    for _ in range(MOST_TUCK_ROUNDS):
-        if (better := _tucked(score, uses, needs, order)) is None:
-            break
+    while better := _tucked(score, uses, needs, order, spent):
         order = local_order(score, needs, better)
     return order
 
@@ -105,7 +105,9 @@ def _totals_by_place(
     return totals
 
 
-def _tucked(score: Score, uses: Uses, needs: Sequence[int], start: list[int]) -> list[int] | None:
+def _tucked(
+    score: Score, uses: Uses, needs: Sequence[int], start: list[int], spent: Callable[[], bool]
+) -> list[int] | None:
     """Escape a local optimum, as GRaSP does (Lam and others, 2022).
 
     Turn one arrow by tucking its effect, with that one's ancestors, before its cause. Let the
@@ -114,6 +116,8 @@ def _tucked(score: Score, uses: Uses, needs: Sequence[int], start: list[int]) ->
     order, total = start, total_score(score, start)
     parents = {attribute: uses(attribute, earlier) for attribute, earlier in with_earlier(order)}
     for effect, cause in [(e, c) for e in start for c in start if parents[e] >> c & 1]:
+        if spent():
+            break
         first, last = order.index(cause), order.index(effect)
         moving = 1 << effect
         for attribute in reversed(order[first + 1 : last + 1]):

@@ -71,9 +71,7 @@ class ParentSearch:
             [self._cost(block, candidates, least_strength, derived) for block in self.blocks]
         )
         self.reach = sum(set(self._bits))
-        self._rescorer = Rescorer(
-            products.sample_of(effect), products.always, products.effects[effect]
-        )
+        self._rescorer = Rescorer(products, effect)
         # The rows of a sample and those that they reach do not match, which adds noise.
         self.slack = MISFIT * self.rows + SAMPLING_NOISE * math.sqrt(
             self.rows * (1 - sampled_share)
@@ -85,6 +83,11 @@ class ParentSearch:
         self._gains: dict[State, Floats] = {}
         self._searched: list[tuple[int, Choice]] = []
         self._best: dict[int, Choice] = {}
+
+    @property
+    def effort(self) -> int:
+        """The work done so far, in regressions. Unlike time, it is the same in every run."""
+        return len(self._fits) + len(self._rescored) * (40 if self._rescorer.categorical else 4)
 
     def best(self, earlier: int) -> Choice:
         earlier &= self.reach

@@ -17,16 +17,18 @@ from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.batches import over_batches
 from rrcd_sql.independence.regression import Chosen
 from rrcd_sql.independence.shapes import shapes
-from rrcd_sql.model.multisets import Floats, Mask
+from rrcd_sql.model.multisets import Floats, Integers, Mask
 from rrcd_sql.model.paths import Path, Variable
 from rrcd_sql.model.schema import Column
 
 MOST_FEATURES = 8000
-MOST_PRODUCTS = 400_000_000_000
-FEWEST_SEARCHED = 20_000
+MOST_PRODUCTS = 150_000_000_000
+FEWEST_SEARCHED = 10_000
+DOUBLE_UP_TO = 5000
 MOST_GROUPS = 1000
 ROWS_PER_GROUP = 4
 SAMPLED_ROWS = 3000
+NARROW_SAMPLE = 1500
 WORTH_KEEPING = 100_000  # rows from which a pass is slower than storing its outcome
 
 
@@ -86,14 +88,12 @@ class Products:
                 )
             },
             self.group_counts,
-            self.sample[kept],
+            self.sample[kept, :: 1 + self.sample.shape[1] // NARROW_SAMPLE],
             {effect: moved(self.unknown[effect])},
         )
 
-    def sample_of(self, effect: Column) -> Floats:
-        if not self.unknown[effect]:
-            return self.sample
-        return self.sample[:, ~self.sample[list(self.unknown[effect])].any(axis=0)]
+    def known_in_sample(self, effect: Column) -> Integers:
+        return np.flatnonzero(~self.sample[list(self.unknown[effect])].any(axis=0))
 
 
 def affordable(study: Study, table: str, variables: Sequence[Variable]) -> Study:
@@ -175,11 +175,12 @@ def _remembered(
     means: Sequence[sparse.csr_array],
     known: Sequence[Mask],
 ) -> tuple[list[Moments], Floats]:
-    """Each effect's moments: those of all rows, less those of the rows in which it is missing."""
-    patterns = {np.packbits(mask).tobytes(): ~mask for mask in known if not mask.all()}
+    """Each effect's moments: those of all rows less the missing ones, unless most are missing."""
+    masks = {np.packbits(mask).tobytes(): mask for mask in known if not mask.all()}
+    fewer = {pattern: ~mask if mask.mean() > 0.5 else mask for pattern, mask in masks.items()}
 
     def gather() -> list[Floats]:
-        return _gather(study, table, parts, means, list(patterns.values()))
+        return _gather(study, table, parts, means, list(fewer.values()))
 
     def stored() -> bytes:
         file = io.BytesIO()
@@ -192,10 +193,10 @@ def _remembered(
         sample, *matrices = np.load(
             io.BytesIO(study.remember(f"products {table}", stored))
         ).values()
-    whole, *missing = (Moments(*matrices[at : at + 3]) for at in range(0, len(matrices), 3))
+    whole, *partial = (Moments(*matrices[at : at + 3]) for at in range(0, len(matrices), 3))
     remaining = {
-        pattern: Moments(*map(np.subtract, whole, lost))
-        for pattern, lost in zip(patterns, missing, strict=True)
+        pattern: part if fewer[pattern] is mask else Moments(*map(np.subtract, whole, part))
+        for (pattern, mask), part in zip(masks.items(), partial, strict=True)
     }
     return [remaining.get(np.packbits(mask).tobytes(), whole) for mask in known], sample
 
@@ -212,13 +213,16 @@ def _gather(
     width = 1 + sum(len(part.rows) for part in parts)
     neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
 
+    # Single precision is twice as fast, and enough for one batch; the sum of batches is double.
+    precision = np.float32 if rows > DOUBLE_UP_TO else np.float64
+
     def of_batch(batch: slice) -> tuple[Floats, list[Floats]]:
-        features = np.empty((width, batch.stop - batch.start))
+        features = np.empty((width, batch.stop - batch.start), precision)
         features[0], at = 1, 1
         for part in parts:
             features[at : at + len(part.rows)] = part.source.matrix(batch).take(part.rows, axis=0)
             at += len(part.rows)
-        groups = neighbours[batch]
+        groups = neighbours[batch].astype(precision)
         matrices = list(_moments(features, groups))
         for chosen in (np.flatnonzero(subset[batch]) for subset in subsets):
             matrices += _moments(features[:, chosen], groups[chosen])
@@ -226,7 +230,7 @@ def _gather(
 
     batches = over_batches(rows, of_batch, study.dataset.store.threads)
     sample, totals = next(batches)
-    samples = [sample]
+    samples, totals = [sample], [total.astype(float) for total in totals]
     for sample, more in batches:
         samples.append(sample)
         for total, part in zip(totals, more, strict=True):

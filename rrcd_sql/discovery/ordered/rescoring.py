@@ -16,8 +16,10 @@ from itertools import combinations
 import numpy as np
 from scipy import optimize, special
 
+from rrcd_sql.discovery.ordered.products import Products
 from rrcd_sql.independence.regression import inverse_root
 from rrcd_sql.model.multisets import Floats
+from rrcd_sql.model.schema import Column
 
 PRIOR = 0.005  # a faint pull of a logit's weights to zero, so that separable levels have an optimum
 MOST_INTERACTING = 5
@@ -28,13 +30,12 @@ _SHAPE_EDGES = special.ndtri(np.arange(1, SHAPE_BINS) / SHAPE_BINS)
 
 
 class Rescorer:
-    def __init__(self, sample: Floats, always: Sequence[int], effect: Sequence[int]) -> None:
-        """`sample` has a row for each feature, and holds only cases whose effect is known."""
-        self._sample, self._always, self._effect = sample, list(always), list(effect)
-        del self._effect[MOST_LEVELS - 1 :]
-        values = sample[self._effect].astype(float)
+    def __init__(self, products: Products, effect: Column) -> None:
+        self._sample, self._known = products.sample, products.known_in_sample(effect)
+        self._always = list(products.always)
+        self._effect = values = self._features(products.effects[effect][: MOST_LEVELS - 1])
         self._levels = None
-        if len(effect) > 1 or len(np.unique(values)) <= 2:
+        if len(values) > 1 or len(np.unique(values)) <= 2:
             marks = values > 0
             self._levels = np.vstack([~marks.any(axis=0), marks]).astype(float)
         else:
@@ -47,16 +48,19 @@ class Rescorer:
         better, gaussian = self._likelihoods(blocks) - self._baseline
         return float(np.clip(better / gaussian, 0, 2)) if gaussian > 1 else 1.0
 
+    def _features(self, columns: Sequence[int]) -> Floats:
+        return self._sample.take(columns, axis=0).take(self._known, axis=1).astype(float)
+
     def _likelihoods(self, blocks: Sequence[Sequence[int]]) -> Floats:
-        rows = self._sample.shape[1]
+        rows = len(self._known)
         if rows < SHAPE_BINS:
             return np.zeros(2)
         columns = [*self._always, *(column for block in blocks for column in block)]
         pairs = combinations((block[0] for block in blocks[:MOST_INTERACTING]), 2)
-        products = [self._sample[one] * self._sample[other] for one, other in pairs]
-        chosen = np.vstack([self._sample[columns], *products], dtype=float)
+        products = [self._features(pair).prod(axis=0) for pair in pairs]
+        chosen = np.vstack([self._features(columns), *products])
         features = inverse_root(chosen @ chosen.T, 1e-5 * rows) @ chosen
-        additive, effects = features[: len(columns)], self._sample[self._effect].astype(float)
+        additive, effects = features[: len(columns)], self._effect
         left = effects - (effects @ additive.T) @ additive
         spread = np.linalg.slogdet(left @ left.T + 1e-5 * rows * np.eye(len(left)))[1]
         better = self._likelihood(additive)
