@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rrcd_sql.cli.console import printable, say, warn
-from rrcd_sql.cli.options import ConfigOption, SourceArgument
+from rrcd_sql.cli.options import ConfigOption, EngineOption, MasterOption, SourceArgument
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.files import check_writable, replacing
 
@@ -21,6 +21,8 @@ def schema(
         typer.Option(metavar="FILE", help="Save this reading as a commented config to edit."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Let --write replace a config.")] = False,
+    engine: EngineOption = "duckdb",
+    master: MasterOption = None,
 ) -> None:
     """Show the tables, keys and attributes of a source, and why each other column is left out.
 
@@ -30,7 +32,7 @@ def schema(
 
     if write:
         _check_target(write, force=force)
-    with connect(source, config) as database:
+    with connect(source, config, engine=engine, spark=master) as database:
         print(printable(str(database.schema)))
         for warning in database.warnings:
             warn(warning)

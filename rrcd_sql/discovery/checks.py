@@ -21,6 +21,7 @@ from rrcd_sql.discovery.structure import Structure
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult
 from rrcd_sql.independence.regression import Chosen, residuals
+from rrcd_sql.independence.sharing import by_row
 from rrcd_sql.model.equivalence import Arrow, Constraints, Junction, orient
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, Variable, paths_from
@@ -29,6 +30,8 @@ from rrcd_sql.model.schema import Column
 CHECKED_ROWS = 10_000
 FURTHER_HOPS = 2
 FURTHER_PATHS = 6  # for each table
+MOST_REMOVED = 16
+MOST_FURTHER = 200
 LEAST_STRENGTH = 0.02
 LEAST_SHARED = 0.1
 ALIKE_ALPHA = 1e-5
@@ -109,10 +112,12 @@ def _implied(
     removed = [link for link in candidates if link in structure.fates]
     removed = [link for link in removed if structure.fates[link].outcome == "removed"]
     removed = [d for d in removed if {d, d.reverse()}.isdisjoint(structure.hidden)]
-    sides = [side for link in removed for side in (link, link.reverse())]
+    closest = sorted(removed, key=lambda link: -structure.fates[link].closeness)[:MOST_REMOVED]
+    sides = [side for link in closest for side in (link, link.reverse())]
     near = [d for d in sides if place.get(d.cause.column, len(place)) < place.get(d.effect, -1)]
     further = (d for d in _further(study) if d.effect in place and d.cause.column in place)
-    return near + [d for d in further if d.cause.column not in later[d.effect]]
+    beyond = [d for d in further if d.cause.column not in later[d.effect]]
+    return near + sorted(beyond, key=lambda d: d.cause.path.hops)[:MOST_FURTHER]
 
 
 def _failures(
@@ -195,7 +200,9 @@ def _alike_rows(study: Study, structure: Structure, column: Column) -> list[Path
     for path, grouping, leverage in zip(
         dataset.shared_paths(column.table), groupings, left.leverages, strict=True
     ):
-        share, z_score = grouping.summarise(left.values, used, leverage).likeness(variance)
+        share, z_score = grouping.summarise(by_row(left.values, used), used, leverage).likeness(
+            variance
+        )
         if share >= LEAST_SHARED and special.ndtr(-z_score) < ALIKE_ALPHA:
             shares[path] = share
     return sorted(shares, key=lambda path: -shares[path])

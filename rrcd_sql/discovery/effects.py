@@ -15,6 +15,7 @@ from rrcd_sql.independence.features import Features
 from rrcd_sql.independence.regression import Chosen, Residuals, residuals
 from rrcd_sql.independence.scale import LINEAR_UP_TO, Scale, curves
 from rrcd_sql.independence.shapes import Aggregate, Shape, shapes
+from rrcd_sql.independence.sharing import by_row
 from rrcd_sql.model.multisets import Floats, Mask, Multisets, Values
 from rrcd_sql.model.record import Plot, PlotPoint, Slope
 from rrcd_sql.model.schema import Kind
@@ -199,7 +200,7 @@ def _slope(fit: Residuals, query: Query, used: Mask, units: float) -> Slope | No
     variance = float(np.square(cause) @ noise) * len(cause) / freedom
     margin = special.stdtrit(freedom, 0.975) * math.sqrt(variance)
     for grouping, leverage in zip(query.groupings, fit.leverages, strict=True):
-        sums = grouping.summarise(np.array([cause, effect]), used, leverage)
+        sums = grouping.summarise(by_row(np.array([cause, effect]), used), used, leverage)
         excess = sums.excess(
             slice(1), slice(1, 2), np.array([[cross]]), noise.sum(keepdims=True) / freedom
         )

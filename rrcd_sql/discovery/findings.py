@@ -19,10 +19,12 @@ from rrcd_sql.model.notation import write_step, write_variable
 from rrcd_sql.model.paths import Dependency, Path, Variable
 from rrcd_sql.model.record import ColumnName, Finding, StepRecord
 from rrcd_sql.model.schema import Schema
+from rrcd_sql.model.triples import neighbours
 from rrcd_sql.planner.readable import flatten_sql
 
-DESCRIBED_ROWS = 50_000
+DESCRIBED_ROWS = 16_000
 CROSS_CHECKED_ROWS = 5_000
+FEW_NEIGHBOURS = 6  # with more, only the first two questions of each test are asked
 
 
 def measure(study: Study, structure: Structure, dependency: Dependency) -> TestResult:
@@ -34,9 +36,13 @@ def measure(study: Study, structure: Structure, dependency: Dependency) -> TestR
 def cross_check(study: Study, structure: Structure) -> Structure:
     """Let the paper's bivariate tests vote on the arrows that another method drew."""
     sampled = study.on(study.dataset.at_most(CROSS_CHECKED_ROWS))
-    settings = dataclasses.replace(study.settings, max_given=2, test="fast")
+    # Sampled multisets are the slowest to split, and the least telling.
+    paths = {d: (d.cause.path, d.cause.path.reverse()) for d in structure.dependencies}
+    links = [d for d in paths if not any(map(study.dataset.planner.is_capped, paths[d]))]
+    busiest = max(map(len, neighbours(links).values()), default=0)
+    settings = dataclasses.replace(study.settings, max_given=2 if busiest <= FEW_NEIGHBOURS else 0)
     voting = dataclasses.replace(sampled, settings=settings, backend=fast_backend)
-    tallies = count_votes(bivariate_votes(voting, structure.dependencies), "majority")
+    tallies = count_votes(bivariate_votes(voting, links), "majority")
     return dataclasses.replace(structure, tallies=tallies)
 
 

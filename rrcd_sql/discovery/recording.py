@@ -84,7 +84,7 @@ def _verdict(
             reason = "Your knowledge requires it." if found.required else found.exact or survived
             fields = link_fields(side, study.schema)
             return Verdict(**fields, outcome="exact" if found.exact else "kept", reason=reason)
-    outcome, reason, given = structure.fates.get(link, _SET_ASIDE)
+    outcome, reason, given, _ = structure.fates.get(link, _SET_ASIDE)
     # Write the link from the end that its separating set was found at.
     side = link.reverse() if given and given[0].path.base != link.effect.table else link
     return Verdict(

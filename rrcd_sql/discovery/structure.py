@@ -21,6 +21,7 @@ class Fate(NamedTuple):
     outcome: Literal["removed", "weak", "forbidden", "set aside"]
     reason: str
     separating_set: tuple[Variable, ...] | None = None
+    closeness: float = 0.0  # higher for one that came nearer to being kept
 
     @staticmethod
     def weak(strength: float) -> Fate:

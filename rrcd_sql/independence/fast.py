@@ -23,7 +23,7 @@ from scipy import special
 from rrcd_sql.independence.features import Features
 from rrcd_sql.independence.regression import Chosen, Design, inverse_root, residuals
 from rrcd_sql.independence.scale import Scale, curves
-from rrcd_sql.independence.sharing import Grouping, GroupSums
+from rrcd_sql.independence.sharing import Grouping, GroupSums, by_row
 from rrcd_sql.model.multisets import Floats, Mask
 
 FEWEST_ROWS = 10
@@ -116,8 +116,9 @@ def fast_test(query: Query) -> TestResult:
 
     answers = [_ask(features, cause, effect, freedom) for cause, effect in questions]
     groups = float(rows)
+    spread = by_row(features, used) if query.groupings else features
     for grouping, leverage in zip(query.groupings, left.leverages, strict=True):
-        sums = grouping.summarise(features, used, leverage)
+        sums = grouping.summarise(spread, used, leverage)
         for place, answer in enumerate(answers):
             worth = answer.allow_for(sums)
             groups = min(groups, worth) if place == 0 else groups

@@ -38,17 +38,16 @@ class Grouping:
     def nbytes(self) -> int:
         return int(self._share.nbytes + 2 * self.means.data.nbytes)
 
-    def small_sums(self, features: Floats, batch: slice, used: Mask) -> Floats | None:
-        if self.count > FEW_GROUPS:
-            return None
-        whole = batch.stop - batch.start == len(used)
-        return _sums(self._by_group if whole else self.means[batch].T, features, used[batch])
+    def sums(self, rows: Floats, batch: slice = slice(None)) -> Floats:
+        whole = len(rows) == len(self._share)
+        sums: Floats = (self._by_group if whole else self.means[batch].T) @ rows
+        return sums
 
-    def summarise(self, features: Floats, used: Mask, leverage: Floats | None) -> GroupSums:
-        share = self._share[used]
-        moments = _sums(self._by_group, np.stack([share, share**3]), used)
+    def summarise(self, rows: Floats, used: Mask, leverage: Floats | None) -> GroupSums:
+        share = self._share * used
+        moments = self.sums(np.column_stack([share, share * share * share]))
         present = moments[:, 0] > 0
-        sums = _sums(self._by_group, features, used)
+        sums = self.sums(rows)
         if not present.all():
             moments, sums = moments[present], sums[present]
         mass = moments[:, 0]
@@ -57,8 +56,8 @@ class Grouping:
             mass=mass,
             overlap=np.maximum(mass - moments[:, 1] / mass, 0),
             fitted=np.zeros_like(mass) if leverage is None else leverage[present] / mass,
-            own=(features * share) @ features.T,
-            own_share=max(float(share.mean()), 1e-9),
+            own=(rows * share[:, None]).T @ rows,
+            own_share=max(float(share.sum() / np.count_nonzero(used)), 1e-9),
         )
 
 
@@ -121,8 +120,10 @@ class GroupSums:
         return Excess(covariance, shared, freedom, between, len(self.mass))
 
 
-def _sums(by_group: sparse.csc_array, features: Floats, used: Mask) -> Floats:
-    spread = np.zeros((len(used), len(features)), np.float32)
-    spread[used] = features.T
-    sums: Floats = by_group @ spread
-    return sums
+def by_row(features: Floats, used: Mask) -> Floats:
+    """A row for each base row, and zeros in those not used: the form that groups are summed in."""
+    if used.all():
+        return np.ascontiguousarray(features.T, np.float32)
+    padded = np.zeros((features.shape[1] + 1, len(features)), np.float32)
+    padded[1:] = features.T
+    return padded.take(np.cumsum(used) * used, axis=0)

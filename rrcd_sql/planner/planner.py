@@ -132,9 +132,10 @@ class Planner:
             view._subsets[table] = places if earlier is None else earlier[places]
         return view
 
-    def at_most(self, rows: int) -> Planner:
+    def at_most(self, rows: int, tables: Iterable[str] | None = None) -> Planner:
         """A view of a seeded sample of the base rows of each table that has more."""
-        larger = [table.name for table in self.schema.tables if self.rows(table.name) > rows]
+        tables = (table.name for table in self.schema.tables) if tables is None else tables
+        larger = [table for table in tables if self.rows(table) > rows]
         chosen = {table: self._draw(table, self.rows(table), rows) for table in larger}
         return self.subset(chosen) if chosen else self
 

@@ -7,6 +7,8 @@ from scipy import stats
 
 import rrcd_sql
 from rrcd_sql.discovery import study
+from rrcd_sql.discovery.ordered import budget
+from rrcd_sql.simulation import company_model, simulate
 from tests.discovery.tools import COMPANY, between, discover, family, links, noise, statements
 from tests.helpers import SAMPLES
 
@@ -175,3 +177,19 @@ def test_a_sample_of_rows_is_declared(company):
     assert statements(result) == COMPANY
     assert max(dependency["rows"] for dependency in result["dependencies"]) == 800
     assert sum("sample of 800 of its 2,000 rows" in warning for warning in result["warnings"]) == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sampling_each_table_apart_turns_no_arrow(seed, tmp_path):
+    simulate(company_model(), size=10_000, seed=seed).save(tmp_path / "company")
+    with rrcd_sql.connect(tmp_path / "company") as database:
+        assert statements(database.discover(max_hops=4, max_rows=3000).to_dict()) == COMPANY
+
+
+def test_a_long_and_wide_table_is_sampled_and_says_so(company, monkeypatch):
+    for name, value in (("MOST_PRODUCTS", 1), ("FEWEST_SEARCHED", 1000), ("FEWEST_TESTED", 1500)):
+        monkeypatch.setattr(budget, name, value)
+    result = company.discover(max_hops=4).to_dict()
+    assert statements(result) == COMPANY
+    assert max(dependency["rows"] for dependency in result["dependencies"]) == 1500
+    assert sum("seeded sample of 1,000 or more" in warning for warning in result["warnings"]) == 3

@@ -11,6 +11,7 @@ from functools import partial
 from rrcd_sql.discovery.backends import Backend, fast_backend
 from rrcd_sql.discovery.confirmation import confirming_question
 from rrcd_sql.discovery.formulas import Formula
+from rrcd_sql.discovery.ordered.budget import searchable_rows
 from rrcd_sql.discovery.ordered.orders import (
     MOST_FOR_EXACT,
     best_order,
@@ -18,7 +19,7 @@ from rrcd_sql.discovery.ordered.orders import (
     with_earlier,
 )
 from rrcd_sql.discovery.ordered.parents import ParentSearch, State
-from rrcd_sql.discovery.ordered.products import affordable, cross_products
+from rrcd_sql.discovery.ordered.products import cross_products
 from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.fast import TestResult
@@ -27,10 +28,10 @@ from rrcd_sql.model.paths import Dependency, Path, Variable
 from rrcd_sql.model.schema import Column
 
 SEARCHED_SHARE = (
-    1 / 4
+    1 / 2
 )  # of the minimum strength: weaker causes than are shown still get conditioned on
 CLOSE_CALL = 3.0  # in log-likelihood: the other direction is less than 20 times less likely
-MOST_EFFORT = 100_000
+MOST_EFFORT = 40_000
 CLEAR_STRENGTH = 0.015
 TOSS_UP = 0.1  # an arrow with less than this share of a safe lead is not drawn
 
@@ -119,7 +120,7 @@ class _Search:
         for table in study.each("Reading tables", sorted({effect.table for effect in possible})):
             effects = [effect for effect in sorted(possible) if effect.table == table]
             variables = sorted(set().union(*(possible[effect] for effect in effects)))
-            sampled = affordable(study, table, variables)
+            sampled = study.on(study.dataset.at_most(searchable_rows(variables)))
             products = cross_products(sampled, effects, variables)
             for effect in effects:
                 search = partial(
@@ -198,7 +199,7 @@ class _Search:
                     f"{self.study.given(parents)}, and a cause must add {cost:.1f}."
                     + (" Another order or set of causes scored better." if gain > cost else "")
                 )
-                fates[link] = Fate("removed", reason, parents)
+                fates[link] = Fate("removed", reason, parents, gain / cost)
         return fates
 
 

@@ -23,7 +23,7 @@ from rrcd_sql.model.schema import Column
 OTHER_SHAPE_COST = 1.5
 MISFIT = 0.01  # the log-likelihood, for each row, that may be a flaw of the model and no evidence
 SAMPLING_NOISE = 2.0
-SHORTLISTED = 8
+SHORTLISTED = 6
 DERIVED_COST = 0.5  # breaks the tie between a column and its copy
 
 State = frozenset[int]  # places in `blocks`
@@ -87,7 +87,7 @@ class ParentSearch:
     @property
     def effort(self) -> int:
         """The work done so far, in regressions. Unlike time, it is the same in every run."""
-        return len(self._fits) + len(self._rescored) * (40 if self._rescorer.categorical else 4)
+        return len(self._fits) + len(self._rescored) * 3
 
     def best(self, earlier: int) -> Choice:
         earlier &= self.reach
@@ -163,7 +163,7 @@ class ParentSearch:
             score = self._score(state)
             gain = score + sum(self._costs[at] for at in sorted(state)) - self._score(frozenset())
             self._rescored[state] = score + gain * (
-                self._rescorer.ratio([self.blocks[at].columns for at in sorted(state)]) - 1
+                self._rescorer.ratio([self.blocks[at].columns for at in sorted(state)], gain) - 1
             )
             for at in sorted(state) if self._surcharge else ():
                 own_gain = max(score - self._score(state - {at}), 0)

@@ -22,9 +22,7 @@ from rrcd_sql.model.paths import Path, Variable
 from rrcd_sql.model.schema import Column
 
 MOST_FEATURES = 8000
-MOST_PRODUCTS = 150_000_000_000
-FEWEST_SEARCHED = 10_000
-DOUBLE_UP_TO = 5000
+DOUBLE_UP_TO = 300_000  # rows × features
 MOST_GROUPS = 1000
 ROWS_PER_GROUP = 4
 SAMPLED_ROWS = 3000
@@ -94,19 +92,6 @@ class Products:
 
     def known_in_sample(self, effect: Column) -> Integers:
         return np.flatnonzero(~self.sample[list(self.unknown[effect])].any(axis=0))
-
-
-def affordable(study: Study, table: str, variables: Sequence[Variable]) -> Study:
-    """The pass costs rows × features². Where that is too much, it takes a sample of the rows."""
-    features = sum(20 if variable.path.to_many else 10 for variable in variables)
-    rows = max(FEWEST_SEARCHED, MOST_PRODUCTS // features**2)
-    if study.dataset.planner.rows(table) <= rows:
-        return study
-    study.warnings.append(
-        f"{table} has {len(variables):,} possible causes, so the search chose among them on a "
-        f"seeded sample of {rows:,} rows. Each was then confirmed on all rows."
-    )
-    return study.on(study.dataset.at_most(rows))
 
 
 def cross_products(
@@ -214,7 +199,7 @@ def _gather(
     neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
 
     # Single precision is twice as fast, and enough for one batch; the sum of batches is double.
-    precision = np.float32 if rows > DOUBLE_UP_TO else np.float64
+    precision = np.float32 if rows * width > DOUBLE_UP_TO else np.float64
 
     def of_batch(batch: slice) -> tuple[Floats, list[Floats]]:
         features = np.empty((width, batch.stop - batch.start), precision)

@@ -24,6 +24,7 @@ from rrcd_sql.model.schema import Column
 PRIOR = 0.005  # a faint pull of a logit's weights to zero, so that separable levels have an optimum
 MOST_INTERACTING = 5
 MOST_LEVELS = 5  # the ratio for the commonest levels stands for all
+MOST_LOGITS = 60
 SPREAD_BINS = 5
 SHAPE_BINS = 16
 _SHAPE_EDGES = special.ndtri(np.arange(1, SHAPE_BINS) / SHAPE_BINS)
@@ -41,12 +42,19 @@ class Rescorer:
         else:
             self._numbers, self._smooth = _dequantised(values[0])
         self.categorical = self._levels is not None
+        self._ratios: list[tuple[float, float]] = []
         self._baseline = self._likelihoods([])
 
-    def ratio(self, blocks: Sequence[Sequence[int]]) -> float:
+    def ratio(self, blocks: Sequence[Sequence[int]], gain: float) -> float:
         """What the blocks gain in the better model, over what they gain in the Gaussian one."""
+        if self.categorical and len(self._ratios) >= MOST_LOGITS:
+            # Logits are slow, and their ratio depends mostly on how good the fit is.
+            return float(np.interp(gain, *zip(*sorted(self._ratios), strict=True)))
         better, gaussian = self._likelihoods(blocks) - self._baseline
-        return float(np.clip(better / gaussian, 0, 2)) if gaussian > 1 else 1.0
+        self._ratios.append(
+            (gain, float(np.clip(better / gaussian, 0, 2)) if gaussian > 1 else 1.0)
+        )
+        return self._ratios[-1][1]
 
     def _features(self, columns: Sequence[int]) -> Floats:
         return self._sample.take(columns, axis=0).take(self._known, axis=1).astype(float)
