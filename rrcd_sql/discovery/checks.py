@@ -7,7 +7,7 @@ candidates that were removed, tables past the hop limit, and the same column in 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -16,13 +16,14 @@ import numpy as np
 from scipy import special
 
 from rrcd_sql.discovery.backends import fast_backend
+from rrcd_sql.discovery.doubts import doubts
 from rrcd_sql.discovery.settings import MOST_HOPS
 from rrcd_sql.discovery.structure import Structure
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult
 from rrcd_sql.independence.regression import Chosen, residuals
 from rrcd_sql.independence.sharing import by_row
-from rrcd_sql.model.equivalence import Arrow, Constraints, Junction, orient
+from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, Variable, paths_from
 from rrcd_sql.model.schema import Column
@@ -66,38 +67,7 @@ def check_model(
             "may be a cause, or the rows may influence each other."
         )
     near = [d for d, _ in failures if d.cause.path.hops <= study.settings.max_hops]
-    return Check(warnings, _doubts(structure, {d.effect for d in near}, alike))
-
-
-def _doubts(
-    structure: Structure, failing: Collection[Column], alike: Mapping[Column, Sequence[Path]]
-) -> dict[Arrow, str]:
-    """The arrows that rest on what failed the check.
-
-    A link to many rows orients itself by whether those rows are alike. If they are alike for
-    reasons that are not in the data, that says nothing.
-    """
-    doubts = {
-        arrow: f"The model fails a check at {arrow[1]}."
-        for arrow in structure.arrows
-        if arrow[1] in failing
-    }
-    sides = (side for link in structure.dependencies for side in (link, link.reverse()))
-    shaky = {
-        Junction(effect, cause.column, effect)
-        for cause, effect in sides
-        if cause.path in alike.get(effect, ())
-    }
-    given = structure.constraints
-    if shaky:
-        firm = Constraints(given.colliders - shaky, given.non_colliders - shaky, given.known)
-        reason = (
-            "It rests on rows being alike or not, and here they are alike for unrecorded reasons."
-        )
-        doubts |= dict.fromkeys(
-            set(structure.arrows) - set(orient(structure.dependencies, firm)), reason
-        )
-    return {arrow: reason for arrow, reason in doubts.items() if arrow not in given.known}
+    return Check(warnings, doubts(study, structure, {d.effect for d in near}, alike))
 
 
 def _implied(

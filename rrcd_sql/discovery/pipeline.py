@@ -15,7 +15,7 @@ from rrcd_sql.discovery.findings import (
     measure,
 )
 from rrcd_sql.discovery.formulas import Formula, find_formulas
-from rrcd_sql.discovery.ordered.budget import within_budget
+from rrcd_sql.discovery.ordered.budget import within_budget, without_crowds
 from rrcd_sql.discovery.ordered.method import learn_ordered
 from rrcd_sql.discovery.paper.method import learn_as_published
 from rrcd_sql.discovery.recording import record
@@ -34,7 +34,9 @@ def discover(study: Study, *, dialect: str = "duckdb") -> Record:
     formulas = find_formulas(study) if study.adjacencies is None else []
     derived = {formula.column for formula in formulas if formula.explains_all}
     candidates = _open_candidates(study, formulas)
-    study = within_budget(study, candidates) if ordered else study
+    if ordered:
+        candidates = without_crowds(study, candidates)
+        study = within_budget(study, candidates)
 
     def learn(study: Study) -> Structure:
         if ordered:

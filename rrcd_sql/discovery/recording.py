@@ -22,7 +22,9 @@ from rrcd_sql.model.record import (
     VoteRecord,
 )
 
-_SET_ASIDE = Fate("set aside", "One of the two columns is computed from others.")
+_SET_ASIDE = Fate(
+    "set aside", "It was not searched: a formula or a warning of this result says why."
+)
 
 
 def record(

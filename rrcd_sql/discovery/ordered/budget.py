@@ -1,5 +1,6 @@
-"""Cross-products cost rows × features². A table that is both long and wide is sampled.
+"""Keep a run on a large, wide database within bounds.
 
+Cross-products cost rows × features², so a table that is both long and wide is sampled.
 Little is lost: a few thousand rows reveal any cause that reaches the minimum strength.
 """
 
@@ -8,17 +9,43 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.model.paths import Dependency, Variable
+from rrcd_sql.model.notation import write_path
+from rrcd_sql.model.paths import Dependency, Path, Variable
 from rrcd_sql.model.triples import neighbours
 
 MOST_PRODUCTS = 300_000_000_000
 FEWEST_SEARCHED = 10_000
 FEWEST_TESTED = 32_768
+CROWD = 100  # rows reached from each base row
 
 
 def searchable_rows(variables: Sequence[Variable]) -> int:
     features = sum(20 if variable.path.to_many else 10 for variable in variables)
     return max(FEWEST_SEARCHED, MOST_PRODUCTS // max(features, 1) ** 2)
+
+
+def without_crowds(study: Study, candidates: Sequence[Dependency]) -> list[Dependency]:
+    """Leave out paths that go up to a parent and down again to a crowd too large to list.
+
+    All the flights to one airport are the same crowd for each of them. A mean over it only names
+    the airport, and would stand in for everything else about it.
+    """
+    planner = study.dataset.planner
+
+    def is_crowd(path: Path) -> bool:
+        if not path.steps or not path.steps[0].forward or not planner.is_capped(path):
+            return False
+        return planner.walks(path) > CROWD * planner.rows(path.base)
+
+    paths = {link: (link.cause.path, link.cause.path.reverse()) for link in candidates}
+    crowds = set(filter(is_crowd, {path for pair in paths.values() for path in pair}))
+    study.warnings += [
+        f"{write_path(path, study.schema)} has {planner.walks(path):,.0f} walks, too many to list, "
+        "and a sample would be alike for all rows with the same parent. It was not searched; "
+        "`rrcd test` can test it on a sample."
+        for path in sorted(crowds)
+    ]
+    return [d for d in candidates if crowds.isdisjoint(paths[d]) or study.rules.requires_either(d)]
 
 
 def within_budget(study: Study, candidates: Sequence[Dependency]) -> Study:

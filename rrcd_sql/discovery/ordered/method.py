@@ -27,9 +27,7 @@ from rrcd_sql.model.equivalence import Arrow, constraints_of, orient
 from rrcd_sql.model.paths import Dependency, Path, Variable
 from rrcd_sql.model.schema import Column
 
-SEARCHED_SHARE = (
-    1 / 2
-)  # of the minimum strength: weaker causes than are shown still get conditioned on
+SEARCHED_SHARE = 0.5  # of the minimum strength: weaker causes are conditioned on, but not shown
 CLOSE_CALL = 3.0  # in log-likelihood: the other direction is less than 20 times less likely
 MOST_EFFORT = 40_000
 CLEAR_STRENGTH = 0.015

@@ -24,7 +24,7 @@ from rrcd_sql.model.schema import Column
 PRIOR = 0.005  # a faint pull of a logit's weights to zero, so that separable levels have an optimum
 MOST_INTERACTING = 5
 MOST_LEVELS = 5  # the ratio for the commonest levels stands for all
-MOST_LOGITS = 60
+MOST_LOGITS = 40
 SPREAD_BINS = 5
 SHAPE_BINS = 16
 _SHAPE_EDGES = special.ndtri(np.arange(1, SHAPE_BINS) / SHAPE_BINS)

@@ -25,7 +25,7 @@ _TABLE_FILE = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _PART = re.compile(r"[^=]+=.*|(part|data)[-_.]\d.*\.parquet")
-_NOT_DATA = (".md", ".py", ".toml", ".html", "license", "readme", "readme.txt")
+_NOT_DATA = (".md", ".py", ".toml", ".html", "truth.json", "license", "readme", "readme.txt")
 _MOST_NAMED = 8
 
 
