@@ -62,7 +62,11 @@ class Dataset:
         return term.cells if isinstance(term, Derived) else self.planner.multisets(term)
 
     def features(self, term: Term) -> Features:
-        return self._features.get(term, lambda: Features(self.cells(term), self.store))
+        def make() -> Features:
+            whole = self.planner.all_members(term.path) if isinstance(term, Variable) else None
+            return Features(self.cells(term), self.store, whole)
+
+        return self._features.get(term, make)
 
     def counts(self, path: Path) -> Counts:
         def count() -> Counts:

@@ -61,7 +61,7 @@ def _in_widths(distinct: Floats, places: Integers) -> Floats:
     width = np.median(distances[distances > 0])
     with np.errstate(over="ignore"):
         gaps = np.minimum(np.diff(halves) / width, 2 * _GRID_REACH * _GRID_STEP)
-    return np.r_[0, np.cumsum(gaps)]
+    return np.concatenate([np.zeros(1), np.cumsum(gaps)])
 
 
 def _gaussian_sums(counts: sparse.csr_array, values: Floats) -> Floats:

@@ -18,7 +18,15 @@ from scipy import sparse
 from rrcd_sql.independence.batches import BATCH_ROWS
 from rrcd_sql.independence.scale import MOST_CURVES, Scale, bins, curve_table, curves
 from rrcd_sql.model.cache import ByteCache
-from rrcd_sql.model.multisets import Floats, Integers, Mask, Multisets, Values, reduce_cells
+from rrcd_sql.model.multisets import (
+    Floats,
+    Integers,
+    Mask,
+    Members,
+    Multisets,
+    Values,
+    reduce_cells,
+)
 
 SMALLEST_LEVEL = 5
 MOST_LEVELS = 40
@@ -80,15 +88,17 @@ class Features:
     unknown, size          whether the cell has no known value, and how many members it has
     """
 
-    def __init__(self, cells: Multisets, store: FeatureStore) -> None:
+    def __init__(self, cells: Multisets, store: FeatureStore, whole: Members | None = None) -> None:
+        """If `cells` are some rows of a `whole` column, they get the same features as it."""
+        whole = cells.members if whole is None else whole
         self.cells = cells
         self.store = store
         self.encoding = store.encoding(cells.values)
-        self.single = cells.members.single
+        self.single = whole.single
         self._token = object()
         self._scales: dict[str, Scale] = {}
         # More rows reveal finer errors of approximation, so they get more curves.
-        self._curves = int(min(max(len(cells) ** 0.25, 3), MOST_CURVES if self.single else 5))
+        self._curves = int(min(max(len(whole) ** 0.25, 3), MOST_CURVES if self.single else 5))
         stride = 1 + (len(cells) - 1) // BATCH_ROWS
         pilot = self._describe(
             cells.take(np.arange(0, len(cells), stride)) if stride > 1 else cells

@@ -43,7 +43,7 @@ def sdcit(
     for total in ROUNDS:
         while len(halves) < total:
             half = rng.permutation(size)[: size // 2]
-            grams = (submatrix(gram, half) for gram in (joint, given, altered))
+            grams = submatrix(joint, half), submatrix(given, half), submatrix(altered, half)
             halves.append(_discrepancies(*grams, _nearest_partners(submatrix(distances, half))))
         statistic, null = _corrected(observed, np.array(halves))
         if settled(statistic, null):

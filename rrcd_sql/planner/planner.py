@@ -81,8 +81,12 @@ class Planner:
         chosen = self._subsets.get(table, self._samples.get(table))
         return self.schema.table(table).rows if chosen is None else len(chosen)
 
+    def all_members(self, path: Path) -> Members:
+        """The terminal sets of every base row, even in a view of some."""
+        return self._reach(path).members
+
     def members(self, path: Path) -> Members:
-        members = self._reach(path).members
+        members = self.all_members(path)
         subset = self._subsets.get(path.base)
         return members if subset is None else members.take(subset)
 

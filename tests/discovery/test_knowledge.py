@@ -33,7 +33,7 @@ def test_a_required_dependency_stays_without_evidence(method):
 
 @methods
 def test_forbidding_a_link_never_creates_a_collider(method):
-    triangle = {"t": {"a": A, "b": A + B, "c": (A + B) - 2 * A + C}}
+    triangle = {"t": {"a": A, "b": A + B, "c": 2 * A + 1.5 * (A + B) + C}}
     knowledge = Knowledge(forbidden=[("t.a", "t.c"), ("t.c", "t.a")])
     result = discover(triangle, method=method, knowledge=knowledge)
     assert statements(result) == {"a - b", "b - c"}

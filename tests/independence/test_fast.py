@@ -157,3 +157,10 @@ def test_degenerate_columns_give_a_p_value(numbers):
     scaled = Scale.fit(numbers)(numbers)
     assert not (np.abs(scaled) > 5).any()
     assert 0.001 < run(numbers, np.random.default_rng(9).normal(size=50)).p_value <= 1
+
+
+def test_some_rows_of_a_column_get_the_same_features_as_all():
+    whole = multiset(np.random.default_rng(10), 5000)
+    single = whole.take(np.flatnonzero(whole.sizes == 1)[:100])
+    store = FeatureStore()
+    assert Features(single, store, whole.members).parts == Features(whole, store).parts

@@ -199,10 +199,10 @@ def _gather(
     neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
 
     # Single precision is twice as fast, and enough for one batch; the sum of batches is double.
-    precision = np.float32 if rows * width > DOUBLE_UP_TO else np.float64
+    precision = np.dtype("float32" if rows * width > DOUBLE_UP_TO else "float64")
 
     def of_batch(batch: slice) -> tuple[Floats, list[Floats]]:
-        features = np.empty((width, batch.stop - batch.start), precision)
+        features: Floats = np.empty((width, batch.stop - batch.start), precision)
         features[0], at = 1, 1
         for part in parts:
             features[at : at + len(part.rows)] = part.source.matrix(batch).take(part.rows, axis=0)

@@ -49,7 +49,8 @@ class Rescorer:
         """What the blocks gain in the better model, over what they gain in the Gaussian one."""
         if self.categorical and len(self._ratios) >= MOST_LOGITS:
             # Logits are slow, and their ratio depends mostly on how good the fit is.
-            return float(np.interp(gain, *zip(*sorted(self._ratios), strict=True)))
+            gains, ratios = np.array(sorted(self._ratios)).T
+            return float(np.interp(gain, gains, ratios))
         better, gaussian = self._likelihoods(blocks) - self._baseline
         self._ratios.append(
             (gain, float(np.clip(better / gaussian, 0, 2)) if gaussian > 1 else 1.0)
