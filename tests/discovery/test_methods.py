@@ -193,3 +193,14 @@ def test_a_long_and_wide_table_is_sampled_and_says_so(company, monkeypatch):
     assert statements(result) == COMPANY
     assert max(dependency["rows"] for dependency in result["dependencies"]) == 1500
     assert sum("seeded sample of 1,000 or more" in warning for warning in result["warnings"]) == 3
+
+
+def test_many_rows_do_not_hide_a_cause_in_a_small_table():
+    parent_of, _ = family(14, parents=60, children=100_000)
+    size, hidden = noise(15, 2, 60)
+    child = {"parent_id": parent_of, "x": (size + hidden / 2)[parent_of] + noise(16, 1, 100_000)[0]}
+    result = discover(
+        {"parent": {"size": size}, "child": child},
+        knowledge=rrcd_sql.Knowledge(exogenous=["parent.size"]),
+    )
+    assert statements(result) == {"size -> x"}

@@ -43,6 +43,17 @@ class Likelihood:
         self._volumes = SHARED_RELUCTANCE * np.log1p(multiples * spectrum).sum(axis=1)
         self._within_blocks: dict[int, list[Floats]] = {}
 
+    def effective_rows(self, column: int) -> float:
+        """The rows, or for a feature that varies only between groups, what the groups are worth."""
+        if not len(self._loadings):
+            return self.rows
+        chosen = [0, column]
+        plain = self._products[np.ix_(chosen, chosen)]
+        loadings = self._loadings[:, chosen]
+        discounted = plain - (loadings.T * self._shrinkage[SHARED_MULTIPLES.index(1)]) @ loadings
+        kept, whole = (m[1, 1] - m[0, 1] ** 2 / max(m[0, 0], 1e-9) for m in (discounted, plain))
+        return self.rows * float(np.clip(kept / max(whole, 1e-9), 0, 1))
+
     def fit(self, columns: Sequence[int]) -> tuple[float, int]:
         """The log-likelihood, up to a constant, and the level of shared variance that gives it."""
         chosen = [*self._always, *columns, *self._effect]

@@ -207,7 +207,8 @@ class ParentSearch:
         coefficients = (len(block.features) or len(block.columns)) * self._likelihood.dimensions
         cost = coefficients * math.log(rows) / 2 + (0 if block.plain else OTHER_SHAPE_COST)
         # With many rows every flaw of the regression is significant, so a cause must also matter.
-        cost += max(math.log(candidates), rows * least_strength / 2)
+        worth = self._likelihood.effective_rows(block.columns[0])
+        cost += max(math.log(candidates), worth * least_strength / 2)
         is_derived = isinstance(block.source, Variable) and block.source.column in derived
         return cost + DERIVED_COST * is_derived
 
