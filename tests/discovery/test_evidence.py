@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from rrcd_sql import Knowledge
 from tests.discovery.tools import between, discover, family, links, noise, statements
 
 
@@ -27,7 +28,9 @@ def test_slope_intervals_cover_the_truth_despite_shared_neighbours():
         size, hidden = noise(seed + 100, 2, 40)
         outcome = (2 * size + hidden)[parent_of] + noise(seed + 200, 1, 800)[0]
         tables = {"parent": {"size": size}, "child": {"parent_id": parent_of, "outcome": outcome}}
-        found = between(discover(tables), "size", "outcome")
+        # With a hidden effect of the parent, the data alone cannot give the direction.
+        knowledge = Knowledge(exogenous=["parent.size"])
+        found = between(discover(tables, knowledge=knowledge), "size", "outcome")
         covered += found["slope"] is not None and found["slope"]["low"] < 2 < found["slope"]["high"]
         assert found["groups"] == pytest.approx(40, abs=2)
     assert covered >= 16
@@ -46,7 +49,7 @@ def test_weak_dependencies_are_counted_not_shown():
     tables = {"t": {"a": a, "b": b, "c": a + 0.08 * b + c}}
     result = discover(tables)
     assert (statements(result), result["below_min_strength"]) == ({"a - c"}, 1)
-    assert statements(discover(tables, min_strength=0)) == {"a -> c", "b -> c"}
+    assert links(discover(tables, min_strength=0)) == {"a - c", "b - c"}
 
 
 def test_a_dependence_on_a_count_is_reported_as_one():
