@@ -260,8 +260,11 @@ class Database:
         return summaries
 
     def _study(self, settings: Settings) -> Study:
-        if settings.max_rows is None and self._source.engine.dialect == "spark":
-            settings = dataclasses.replace(settings, max_rows=SPARK_ROWS)
+        if settings.max_rows is None:
+            on_spark = self._source.engine.dialect == "spark"
+            rows = sum(table.rows for table in self.schema.tables)
+            fitting = SPARK_ROWS if on_spark else self._resources.rows_that_fit(rows)
+            settings = dataclasses.replace(settings, max_rows=fitting)
         planner = self._planner(settings.seed, settings.max_rows)
         return Study.of(planner, settings, resources=self._resources)
 

@@ -11,6 +11,8 @@ from pydantic import ByteSize, TypeAdapter, ValidationError
 from rrcd_sql.errors import RrcdError
 
 SMALLEST_LIMIT = 500_000_000
+BYTES_PER_ROW = 130  # its number, its values and its share of the paths
+BYTES_PER_SAMPLED_ROW = 16_000  # with its neighbourhood, its features and room to spare
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Resources:
         if threads is not None and (not isinstance(threads, int) or threads < 1):
             raise RrcdError(f"Cannot run on {threads!r} threads.", "Give a whole number from 1.")
         return Resources(threads or _cores(), _bytes(memory_limit))
+
+    def rows_that_fit(self, total_rows: int) -> int | None:
+        """How many base rows of each table to sample, or None if all tables fit whole."""
+        fits = total_rows * BYTES_PER_ROW <= self.memory
+        return None if fits else self.memory // BYTES_PER_SAMPLED_ROW
 
     @property
     def sql_memory(self) -> int:

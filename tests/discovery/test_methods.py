@@ -8,6 +8,7 @@ from scipy import stats
 import rrcd_sql
 from rrcd_sql.discovery import study
 from rrcd_sql.discovery.ordered import budget
+from rrcd_sql.engines import resources
 from rrcd_sql.simulation import company_model, simulate
 from tests.discovery.tools import COMPANY, between, discover, family, links, noise, statements
 from tests.helpers import SAMPLES
@@ -204,3 +205,11 @@ def test_many_rows_do_not_hide_a_cause_in_a_small_table():
         knowledge=rrcd_sql.Knowledge(exogenous=["parent.size"]),
     )
     assert statements(result) == {"size -> x"}
+
+
+def test_tables_too_large_for_the_memory_limit_are_sampled_and_say_so(monkeypatch):
+    monkeypatch.setattr(resources, "BYTES_PER_ROW", 10**6)
+    monkeypatch.setattr(resources, "BYTES_PER_SAMPLED_ROW", 10**6)
+    with rrcd_sql.connect(SAMPLES / "company", memory_limit="1GB") as database:
+        warnings = database.discover().to_dict()["warnings"]
+    assert sum("sample of 1,000 of its 2,000 rows" in warning for warning in warnings) == 3
