@@ -12,7 +12,8 @@ from rrcd_sql.discovery.dataset import Dataset, Derived, Term
 from rrcd_sql.discovery.settings import Cells, IndependenceTest
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.exact import MAX_ROWS, exact_test
-from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult, fast_test
+from rrcd_sql.independence.fast import FEWEST_ROWS, Query, TestResult, fast_test, untested
+from rrcd_sql.independence.sdcit import MIN_ROWS
 from rrcd_sql.independence.sharing import Grouping
 from rrcd_sql.model.multisets import Multisets
 from rrcd_sql.model.paths import Path, Variable
@@ -42,8 +43,8 @@ def backend_for(test: str | IndependenceTest, seed: int) -> Backend:
     def exact(dataset: Dataset, question: Question) -> TestResult:
         columns = _flattened(dataset, question)
         rows = len(columns[0])
-        if rows < FEWEST_ROWS:
-            return TestResult(1.0, 0.0, rows)
+        if rows < (MIN_ROWS if len(columns) > 2 else FEWEST_ROWS):
+            return untested(rows)
         if rows > MAX_ROWS:
             sample = np.sort(np.random.default_rng(seed).choice(rows, MAX_ROWS, replace=False))
             columns = [column.take(sample) for column in columns]
@@ -106,7 +107,7 @@ def _flattened(dataset: Dataset, question: Question) -> list[Multisets]:
 def _custom(test: IndependenceTest, dataset: Dataset, question: Question) -> TestResult:
     cause, effect, *given = map(_as_lists, _flattened(dataset, question))
     if len(cause) < FEWEST_ROWS:
-        return TestResult(1.0, 0.0, len(cause))
+        return untested(len(cause))
     p_value = test(cause, effect, given)
     if not isinstance(p_value, numbers.Real) or not 0 <= p_value <= 1:
         raise RrcdError(f"Your test returned {p_value!r}.", "Return a p-value from 0 to 1.")

@@ -49,4 +49,4 @@ def single_test(
             f"Only {result.rows} rows of {table} have a value of both variables.",
             f"A test needs at least {FEWEST_ROWS}.",
         )
-    return dataclasses.replace(result, warnings=tuple(study.notices()))
+    return dataclasses.replace(result, warnings=(*result.warnings, *study.notices()))

@@ -17,7 +17,7 @@ from rrcd_sql.discovery.rules import Rules
 from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.independence.fast import TestResult
+from rrcd_sql.independence.fast import TOO_FEW_ROWS, TestResult
 from rrcd_sql.independence.features import FeatureStore
 from rrcd_sql.model.paths import Dependency, Path, Variable, candidates, paths_from
 from rrcd_sql.model.schema import Column, Schema
@@ -179,7 +179,10 @@ class Study:
         question = dataclasses.replace(question, cause=self._aggregates[cause])
         return min(p_value, self.ask(phase, question, summary=True).p_value)
 
-    def independent(self, phase: str, question: Question) -> bool:
+    def independent(self, phase: str, question: Question) -> bool | None:
+        """None if there are too few rows to tell."""
+        if TOO_FEW_ROWS in self.ask(phase, question).warnings:
+            return None
         return self.p_value(phase, question) > self.settings.alpha
 
     def notices(self) -> list[str]:

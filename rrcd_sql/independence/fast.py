@@ -31,6 +31,7 @@ ROWS_PER_FEATURE = 6
 MOST_INTERACTING = 6
 SHAPE_CURVES = 2
 WEIGHTS = (0.55, 0.3, 0.15)
+TOO_FEW_ROWS = "There are too few rows for this test, so its p-value of 1 is no evidence."
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class TestResult:
     groups: float | None = None
     strength: float | None = None
     warnings: Sequence[str] = ()
+
+
+def untested(rows: int) -> TestResult:
+    return TestResult(1.0, 0.0, rows, warnings=(TOO_FEW_ROWS,))
 
 
 @dataclass(frozen=True)
@@ -96,14 +101,14 @@ def fast_test(query: Query) -> TestResult:
     used = query.usable_rows()
     rows = int(np.count_nonzero(used))
     if rows < FEWEST_ROWS:
-        return TestResult(1.0, 0.0, rows)
+        return untested(rows)
     leading = list(query.expected.get(query.cause) or query.cause.parts["main"])
     tested = list(dict.fromkeys([*leading, *query.cause.tested[: rows // ROWS_PER_FEATURE]]))
     targets = [Chosen(query.cause, tested), Chosen(query.effect, query.effect.parts["main"])]
     left = residuals(targets, query.design(used), used, query.groupings, query.cause.store.threads)
     freedom = rows - left.rank
     if freedom < FEWEST_ROWS / 2 + len(leading):
-        return TestResult(1.0, 0.0, rows)
+        return untested(rows)
 
     features = left.values
     causes, effects = slice(0, len(tested)), slice(len(tested), len(features))

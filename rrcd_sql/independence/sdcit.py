@@ -17,7 +17,7 @@ from scipy.optimize import linear_sum_assignment
 from rrcd_sql.independence.resampling import ROUNDS, is_constant, p_value, settled, submatrix
 from rrcd_sql.model.multisets import Floats, Integers
 
-MIN_ROWS = 12  # a half needs enough rows to find partners that have not been used
+MIN_ROWS = 20  # a half needs enough rows to find partners that have not been used
 _BARRED = 1e4  # a distance greater than that of any whole permutation
 
 
@@ -35,9 +35,10 @@ def sdcit(
 
     partners = _nearest_partners(distances)
     observed = _discrepancies(joint, given, effect, partners)
-    rows = np.arange(size)
-    distances[rows, partners] = distances[partners, rows] = _BARRED
-    altered = submatrix(effect, _nearest_partners(distances))
+    _bar(distances, partners)
+    others = _nearest_partners(distances)
+    altered = submatrix(effect, others)
+    _bar(distances, others)  # or a half could hand rows their own effects back
 
     halves: list[tuple[float, float]] = []
     for total in ROUNDS:
@@ -56,6 +57,11 @@ def _distances(gram: Floats) -> Floats:
     distances: Floats = np.sqrt(np.maximum(squares, 0))
     np.fill_diagonal(distances, _BARRED)
     return distances
+
+
+def _bar(distances: Floats, partners: Integers) -> None:
+    rows = np.arange(len(partners))
+    distances[rows, partners] = distances[partners, rows] = _BARRED
 
 
 def _nearest_partners(distances: Floats) -> Integers:

@@ -79,6 +79,14 @@ def test_one_link_to_many_rows_orients_itself(method):
     assert statements(discover(downward, method=method)) == {"y -> x"}
 
 
+@pytest.mark.parametrize("options", [{"method": "rpcd"}, {"method": "rrcd", "detect_weak": False}])
+def test_a_test_with_too_few_rows_casts_no_vote(options):
+    parent_of = np.r_[np.arange(300), 0, 1, 2]
+    [up], [down] = noise(2, 1, 300), noise(3, 1, 303)
+    tables = {"parent": {"y": up}, "child": {"parent_id": parent_of, "x": up[parent_of] + down}}
+    assert statements(discover(tables, **options)) == {"x - y"}
+
+
 def test_pair_rbo_orients_two_keys_to_one_table(tmp_path):
     [skill], [luck] = noise(4, 1), noise(5, 1)
     home, away = (np.random.default_rng(seed).permutation(1000) for seed in (6, 7))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from rrcd_sql.discovery.backends import Question
+from rrcd_sql.discovery.structure import Fate
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.model.paths import Dependency, Variable
 from rrcd_sql.model.triples import neighbours
@@ -22,7 +23,7 @@ class Adjacencies:
 
     survivors: dict[Dependency, float]
     kept: list[Dependency] = field(default_factory=list)
-    separated: dict[Dependency, tuple[tuple[Variable, ...], float]] = field(default_factory=dict)
+    separated: dict[Dependency, Fate] = field(default_factory=dict)
 
 
 def find_adjacencies(study: Study, candidates: Sequence[Dependency] | None = None) -> Adjacencies:
@@ -59,8 +60,13 @@ def _try_sets(
 ) -> None:
     link = side.undirected()
     for given in combinations(others, size):
-        p_value = study.p_value("adjacency", Question(side.cause, Variable.own(side.effect), given))
+        question = Question(side.cause, Variable.own(side.effect), given)
+        p_value = study.p_value("adjacency", question)
         if p_value > study.settings.alpha and not study.rules.requires_either(link):
-            found.separated[link] = given, p_value
+            if study.independent("adjacency", question):
+                reason = f"They are independent{study.given(given)} (p = {p_value:.2g})."
+            else:
+                reason = f"There are too few rows to test them{study.given(given)}."
+            found.separated[link] = Fate("removed", reason, given, 1 - p_value)
             return
         found.survivors[link] = max(found.survivors[link], p_value)

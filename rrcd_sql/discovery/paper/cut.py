@@ -47,7 +47,7 @@ def cut_votes(
     return votes
 
 
-def _independent(study: Study, cut: CanonicalTriple, given: tuple[Term, ...]) -> bool:
+def _independent(study: Study, cut: CanonicalTriple, given: tuple[Term, ...]) -> bool | None:
     return study.independent("orientation", Question(cut.last, Variable.own(cut.first), given))
 
 

@@ -53,10 +53,7 @@ def learn_as_published(study: Study, candidates: Sequence[Dependency]) -> Struct
         for link in links
     ]
     fates = dict.fromkeys(candidates, Fate("removed", "It is not among the given adjacencies."))
-    for link, (given, p_value) in found.separated.items():
-        reason = f"They are independent{study.given(given)} (p = {p_value:.2g})."
-        fates[link] = Fate("removed", reason, given, 1 - p_value)
-    fates |= dict.fromkeys(shielding, Fate.forbidden())
+    fates |= found.separated | dict.fromkeys(shielding, Fate.forbidden())
     return Structure(
         dependencies=dependencies,
         order=order,

@@ -40,7 +40,7 @@ def rbo_votes(
             continue
         if all((end, triple.middle) in arrows for end in ends):
             continue
-        # The paper stops where a bivariate test was too weak. Detection guards these tests too.
+        # The paper stops where a bivariate test was too weak; going on finds more true arrows.
         for view in (triple, triple.reverse()):
             # Only the later end is sure to have a separating set among its neighbours.
             if (view.first.column, view.last.column) not in arrows:
@@ -80,7 +80,7 @@ def triple_votes(
     # Rows that share their middle item repeat each other's evidence.
     groupings = [grouping for grouping in [Grouping(table.middle.members)] if grouping.shared]
 
-    def independent(given: tuple[Term, ...]) -> bool:
+    def independent(given: tuple[Term, ...]) -> bool | None:
         question = Question(last, Variable.own(first), given, groupings=groupings)
         return study.independent("orientation", question)
 

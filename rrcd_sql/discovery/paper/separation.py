@@ -11,7 +11,7 @@ from rrcd_sql.model.paths import Variable
 
 
 def collider_votes(
-    independent: Callable[[tuple[Term, ...]], bool],
+    independent: Callable[[tuple[Term, ...]], bool | None],
     neighbours: Sequence[Variable],
     holding_middle: Collection[Variable],
     middle: Term,
@@ -22,6 +22,7 @@ def collider_votes(
 
     A set that holds the middle value says no. One that does not says yes, unless the ends stay
     independent when the middle is added: then the test is too weak to tell, and None says so.
+    A test with too few rows answers None, and separates nothing.
     """
     optional = [variable for variable in neighbours if variable not in parents]
     for size in range(min(settings.max_given, len(optional)) + 1):
@@ -33,7 +34,7 @@ def collider_votes(
             if any(variable in holding_middle for variable in given):
                 votes.append(False)
             else:
-                weak = settings.detect_weak and independent((*given, middle))
+                weak = settings.detect_weak and independent((*given, middle)) is not False
                 votes.append(None if weak else True)
             if settings.separating_sets == "first":
                 break
