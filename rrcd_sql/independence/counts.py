@@ -23,6 +23,8 @@ class Counts:
         self.has_empty = bool(0 < np.count_nonzero(counts) < len(counts))
         self._spread = np.float32(self.counts.std(dtype=np.float64) or 1)
         self._centre = np.float32(self.counts.mean(dtype=np.float64))
+        logs = np.log1p(self.counts[:: 1 + len(counts) // 50_000])
+        self._log_centre, self._log_spread = logs.mean(), logs.std() or np.float32(1)
         farthest = (self.counts.max(initial=0) - self._centre) / self._spread
         self._bends = [bend for bend in BENDS if farthest > max(LONG_TAIL, bend + 1)]
         most = 2 + self.has_empty + len(self._bends)
@@ -35,7 +37,7 @@ class Counts:
     def matrix(self, batch: slice) -> Floats:
         counts = self.counts[batch]
         standard = (counts - self._centre) / self._spread
-        rows = [standard, np.log1p(counts) - np.log1p(self._centre)]
+        rows = [standard, (np.log1p(counts) - self._log_centre) / self._log_spread]
         rows += [np.maximum(standard - bend, 0) for bend in self._bends]
         if self.has_empty:
             rows.insert(0, (counts == 0).astype(np.float32))

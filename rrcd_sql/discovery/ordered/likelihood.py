@@ -17,7 +17,7 @@ from rrcd_sql.independence.regression import inverse_root
 from rrcd_sql.model.multisets import Floats
 from rrcd_sql.model.schema import Column
 
-RIDGE = 1e-5  # for each row
+RIDGE = 1e-5  # for each row: more than the rounding of products in single precision
 # The shared variance is chosen anew for each set of causes, among these multiples of what it is
 # with none.
 SHARED_MULTIPLES = (0, *(2.5**power for power in range(-4, 4)))
@@ -42,6 +42,9 @@ class Likelihood:
         self._shrinkage = multiples / (1 + multiples * spectrum)
         self._volumes = SHARED_RELUCTANCE * np.log1p(multiples * spectrum).sum(axis=1)
         self._within_blocks: dict[int, list[Floats]] = {}
+        self._ridge = RIDGE * self.rows
+        while self.fit([])[0] == -np.inf and self._ridge < self.rows:
+            self._ridge *= 10  # counts that repeat each other
 
     def effective_rows(self, column: int) -> float:
         """The rows, or for a feature that varies only between groups, what the groups are worth."""
@@ -58,15 +61,13 @@ class Likelihood:
         """The log-likelihood, up to a constant, and the level of shared variance that gives it."""
         chosen = [*self._always, *columns, *self._effect]
         products = self._products.take(chosen, 0).take(chosen, 1)
-        products.flat[:: len(chosen) + 1] += RIDGE * self.rows
+        products.flat[:: len(chosen) + 1] += self._ridge
         if len(self._loadings):
             loadings = self._loadings.take(chosen, 1)
             products = products - (loadings.T * self._shrinkage[:, None]) @ loadings
         try:
             roots = np.linalg.cholesky(products).diagonal(axis1=-2, axis2=-1)
         except np.linalg.LinAlgError:
-            if not columns:
-                raise
             return -np.inf, 0  # the features repeat each other, to within rounding
         spread = np.log(roots[..., -self.dimensions :]).sum(axis=-1)
         likelihoods = -self.rows * spread - self.dimensions / 2 * self._volumes
@@ -80,7 +81,7 @@ class Likelihood:
         if level:
             products -= (self._loadings.take(chosen, 1).T * self._shrinkage[level]) @ self._loadings
         # The last rows are each feature's covariance with the effect's standardised residual.
-        whitened = inverse_root(products.take(chosen, 1), RIDGE * self.rows) @ products
+        whitened = inverse_root(products.take(chosen, 1), self._ridge) @ products
         gains = []
         for places, within in zip(self._by_width, self._blocks_at(level), strict=True):
             known = whitened.T[places]
@@ -103,7 +104,7 @@ class Likelihood:
                 if level:
                     loadings = self._loadings.T[places]
                     within -= (loadings * self._shrinkage[level]) @ loadings.transpose(0, 2, 1)
-                within += RIDGE * self.rows * np.eye(places.shape[1])
+                within += self._ridge * np.eye(places.shape[1])
                 self._within_blocks[level].append(within)
         return self._within_blocks[level]
 
