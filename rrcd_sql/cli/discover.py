@@ -10,7 +10,9 @@ from rrcd_sql.cli import console, options
 from rrcd_sql.cli.output import Outputs
 
 
+@options.with_connection
 def discover(
+    connection: options.Connection,
     source: options.SourceArgument,
     max_hops: Annotated[
         int | None, Option(metavar="N", help="The most joins from cause to effect (2 by default).")
@@ -31,22 +33,14 @@ def discover(
     ] = None,
     seed: options.SeedOption = None,
     config: options.ConfigOption = None,
-    json: Annotated[
-        str | None, Option(metavar="FILE|-", help="Write the result as JSON; - is standard output.")
-    ] = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")
-    ] = None,
+    json: options.JsonOption = None,
+    report: options.ReportOption = None,
     export: Annotated[
         list[Path] | None,
         Option(metavar="FILE", help="Write .svg, .png, .dot, .mmd or .csv; may be repeated."),
     ] = None,
     record: Annotated[bool, Option(help="Keep the run in the catalog.")] = True,
     max_rows: options.MaxRowsOption = None,
-    threads: options.ThreadsOption = None,
-    memory_limit: options.MemoryOption = None,
-    engine: options.EngineOption = "duckdb",
-    master: options.MasterOption = None,
     adjacencies: Annotated[
         Path | None,
         Option(metavar="FILE", help="Paper's methods: only orient the links of this result JSON."),
@@ -77,12 +71,7 @@ def discover(
       rrcd discover sample_dbs/company --max-hops 4 --report company.html
     """
     outputs = Outputs(json, report, export or [], source)
-    with (
-        rrcd_sql.connect(
-            source, config, threads=threads, memory_limit=memory_limit, engine=engine, spark=master
-        ) as database,
-        console.progress() as progress,
-    ):
+    with connection.open(source, config) as database, console.progress() as progress:
         result = database.discover(
             max_hops=max_hops,
             method=method,

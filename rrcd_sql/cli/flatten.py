@@ -5,12 +5,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import rrcd_sql
 from rrcd_sql.cli import console, options
 from rrcd_sql.errors import RrcdError
 
 
+@options.with_connection
 def flatten(
+    connection: options.Connection,
     source: options.SourceArgument,
     variables: Annotated[
         list[str], Argument(metavar="VARIABLE...", help="Variables with the same base table.")
@@ -25,10 +26,6 @@ def flatten(
     ] = None,
     limit: Annotated[int, Option(metavar="N", min=0, help="Rows to print; 0 is all.")] = 50,
     config: options.ConfigOption = None,
-    threads: options.ThreadsOption = None,
-    memory_limit: options.MemoryOption = None,
-    engine: options.EngineOption = "duckdb",
-    master: options.MasterOption = None,
 ) -> None:
     """Show, for each row of a table, the values that it reaches in others.
 
@@ -44,9 +41,7 @@ def flatten(
         raise RrcdError("--sql prints the query and runs nothing.", "Leave out --output or --sql.")
     if output:
         check_table_target(output)
-    with rrcd_sql.connect(
-        source, config, threads=threads, memory_limit=memory_limit, engine=engine, spark=master
-    ) as database:
+    with connection.open(source, config) as database:
         for warning in database.warnings:
             console.warn(warning)
         if sql:

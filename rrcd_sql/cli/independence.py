@@ -4,11 +4,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import rrcd_sql
 from rrcd_sql.cli import console, options
 
 
+@options.with_connection
 def independence(
+    connection: options.Connection,
     source: options.SourceArgument,
     u: Annotated[str, Argument(metavar="U", help="A variable: the supposed cause.")],
     v: Annotated[str, Argument(metavar="V", help="A variable with the same base table.")],
@@ -21,10 +22,6 @@ def independence(
     seed: options.SeedOption = None,
     config: options.ConfigOption = None,
     max_rows: options.MaxRowsOption = None,
-    threads: options.ThreadsOption = None,
-    memory_limit: options.MemoryOption = None,
-    engine: options.EngineOption = "duckdb",
-    master: options.MasterOption = None,
 ) -> None:
     """Test whether two variables are independent, given others.
 
@@ -32,9 +29,7 @@ def independence(
     Example:
       rrcd test sample_dbs/company '[product, develops, employee].competence' product.success
     """
-    with rrcd_sql.connect(
-        source, config, threads=threads, memory_limit=memory_limit, engine=engine, spark=master
-    ) as database:
+    with connection.open(source, config) as database:
         result = database.test(
             u,
             v,

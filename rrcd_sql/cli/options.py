@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+import rrcd_sql
 
 SourceArgument = Annotated[
     str,
@@ -36,9 +42,47 @@ MemoryOption = Annotated[
     str | None,
     typer.Option(metavar="SIZE", help="Such as 4GB (half of the machine's by default)."),
 ]
-EngineOption = Annotated[
-    str, typer.Option(metavar="E", help="Where the SQL runs: duckdb or spark.")
+JsonOption = Annotated[
+    str | None, typer.Option(metavar="FILE|-", help="Write JSON; - is standard output.")
 ]
-MasterOption = Annotated[
-    str | None, typer.Option(metavar="URL", help="The Spark master, with --engine spark.")
+ReportOption = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")
 ]
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The options that say where the work runs, and with how much."""
+
+    threads: ThreadsOption = None
+    memory_limit: MemoryOption = None
+    engine: Annotated[
+        str, typer.Option(metavar="E", help="Where the SQL runs: duckdb or spark.")
+    ] = "duckdb"
+    master: Annotated[
+        str | None, typer.Option(metavar="URL", help="The Spark master, with --engine spark.")
+    ] = None
+
+    def open(self, source: str, config: str | Path | None) -> rrcd_sql.Database:
+        return rrcd_sql.connect(
+            source,
+            config,
+            threads=self.threads,
+            memory_limit=self.memory_limit,
+            engine=self.engine,
+            spark=self.master,
+        )
+
+
+def with_connection(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's first parameter, a `Connection`, into flags: Typer has no option groups."""
+    _, *own = inspect.signature(command, eval_str=True).parameters.values()
+    shared = inspect.signature(Connection, eval_str=True).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        connection = Connection(**{name: given.pop(name) for name in shared})
+        command(connection, **given)
+
+    run.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    return run

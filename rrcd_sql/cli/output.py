@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
+from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rrcd_sql.cli import console
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.files import check_writable
+from rrcd_sql.files import check_writable, replacing
 from rrcd_sql.report import formats
 
 if TYPE_CHECKING:
@@ -67,6 +68,15 @@ def show(text: str) -> None:
     except UnicodeEncodeError:
         text = text.translate(_PLAIN_SIGNS)
     print(text, flush=True)
+
+
+def answer(text: str, document: object, json: str | None, *sources: str) -> None:
+    """Show the text, and write the document to where --json says."""
+    if json is not None and json != "-":
+        check_target(Path(json), *sources)
+        with replacing(json) as draft:
+            draft.write_text(dumps(document, indent=2) + "\n", encoding="utf-8")
+    show(dumps(document, indent=2) if json == "-" else console.printable(text))
 
 
 def check_target(target: Path, *sources: str) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +9,7 @@ from typer import Argument, Context, Option, Typer
 
 import rrcd_sql
 from rrcd_sql.cli import console, options
-from rrcd_sql.cli.output import Outputs, check_target, show
-from rrcd_sql.files import replacing
+from rrcd_sql.cli.output import Outputs, answer, check_target, show
 
 if TYPE_CHECKING:
     from rrcd_sql.catalog import Catalog
@@ -20,13 +18,11 @@ if TYPE_CHECKING:
 app = Typer()
 
 RunId = Annotated[int, Argument(metavar="ID", help="A run's number in the list.")]
-Json = Annotated[str | None, Option(metavar="FILE|-", help="Write JSON; - is standard output.")]
-Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")]
 Limit = Annotated[int | None, Option(metavar="N", min=1, help="Only the newest N.")]
 
 
 @app.callback(invoke_without_command=True)
-def runs(context: Context, json: Json = None, limit: Limit = None) -> None:
+def runs(context: Context, json: options.JsonOption = None, limit: Limit = None) -> None:
     """List, show, compare, export, resume and delete recorded runs.
 
     Alone, it lists them. RRCD_CATALOG names the catalog, as a file or a PostgreSQL URL.
@@ -42,7 +38,7 @@ def runs(context: Context, json: Json = None, limit: Limit = None) -> None:
 
 
 @app.command("list")
-def list_runs(json: Json = None, limit: Limit = None) -> None:
+def list_runs(json: options.JsonOption = None, limit: Limit = None) -> None:
     """List the runs, the newest first.
 
     \b
@@ -52,11 +48,13 @@ def list_runs(json: Json = None, limit: Limit = None) -> None:
     with _catalog() as catalog:
         found = catalog.summaries(catalog.runs()[:limit])
     text = _table(found) if found else f"There are no runs in {catalog.name}."
-    _answer(catalog, json, [run.model_dump(mode="json") for run in found], text)
+    answer(text, [run.model_dump(mode="json") for run in found], json, catalog.name)
 
 
 @app.command("show")
-def show_run(run_id: RunId, json: Json = None, report: Report = None) -> None:
+def show_run(
+    run_id: RunId, json: options.JsonOption = None, report: options.ReportOption = None
+) -> None:
     """Show a run's result, or how far it has come.
 
     \b
@@ -76,7 +74,7 @@ def show_run(run_id: RunId, json: Json = None, report: Report = None) -> None:
 def compare(
     before: Annotated[int, Argument(metavar="BEFORE", help="A run's number.")],
     after: Annotated[int, Argument(metavar="AFTER", help="The run to compare with it.")],
-    json: Json = None,
+    json: options.JsonOption = None,
 ) -> None:
     """List the dependencies added, lost and turned between two runs.
 
@@ -89,7 +87,7 @@ def compare(
         same_data = catalog.run(before).fingerprint == catalog.run(after).fingerprint
     changes = old.compare(new)
     data = f"The runs read {'the same' if same_data else 'different'} data."
-    _answer(catalog, json, changes.to_dict() | {"same_data": same_data}, f"{changes}\n\n{data}")
+    answer(f"{changes}\n\n{data}", changes.to_dict() | {"same_data": same_data}, json, catalog.name)
 
 
 @app.command()
@@ -115,18 +113,16 @@ def export(
 
 
 @app.command()
+@options.with_connection
 def resume(
+    connection: options.Connection,
     run_id: RunId,
     source: Annotated[
         str | None,
         Option("--source", metavar="SOURCE", help="Its new place, or its URL with the password."),
     ] = None,
-    json: Json = None,
-    report: Report = None,
-    threads: options.ThreadsOption = None,
-    memory_limit: options.MemoryOption = None,
-    engine: options.EngineOption = "duckdb",
-    master: options.MasterOption = None,
+    json: options.JsonOption = None,
+    report: options.ReportOption = None,
 ) -> None:
     """Finish an interrupted run, unless its data has changed.
 
@@ -142,14 +138,7 @@ def resume(
     arguments = arguments_to_resume(run, source)
     outputs = Outputs(json, report, [], source)
     with (
-        rrcd_sql.connect(
-            source,
-            run.config,
-            threads=threads,
-            memory_limit=memory_limit,
-            engine=engine,
-            spark=master,
-        ) as database,
+        connection.open(source, run.config) as database,
         console.progress() as progress,
         continuing(run),
     ):
@@ -177,14 +166,6 @@ def _catalog() -> Catalog:
     from rrcd_sql.runs import open_catalog
 
     return open_catalog()
-
-
-def _answer(catalog: Catalog, json: str | None, document: object, text: str) -> None:
-    if json is not None and json != "-":
-        check_target(Path(json), catalog.name)
-        with replacing(json) as draft:
-            draft.write_text(dumps(document, indent=2) + "\n", encoding="utf-8")
-    show(dumps(document, indent=2) if json == "-" else console.printable(text))
 
 
 def _table(found: list[RunSummary]) -> str:

@@ -7,32 +7,30 @@ from typing import Annotated
 
 import typer
 
+from rrcd_sql.cli import options
 from rrcd_sql.cli.console import printable, say, warn
-from rrcd_sql.cli.options import ConfigOption, EngineOption, MasterOption, SourceArgument
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.files import check_writable, replacing
 
 
+@options.with_connection
 def schema(
-    source: SourceArgument,
-    config: ConfigOption = None,
+    connection: options.Connection,
+    source: options.SourceArgument,
+    config: options.ConfigOption = None,
     write: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Save this reading as a commented config to edit."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Let --write replace a config.")] = False,
-    engine: EngineOption = "duckdb",
-    master: MasterOption = None,
 ) -> None:
     """Show the tables, keys and attributes of a source, and why each other column is left out.
 
     Example: rrcd schema shop.sqlite --write rrcd.toml
     """
-    from rrcd_sql.database import connect
-
     if write:
         _check_target(write, force=force)
-    with connect(source, config, engine=engine, spark=master) as database:
+    with connection.open(source, config) as database:
         print(printable(str(database.schema)))
         for warning in database.warnings:
             warn(warning)
