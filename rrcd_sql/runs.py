@@ -95,12 +95,13 @@ def open_catalog(where: bool | str | Path = True, apart_from: Sequence[str] = ()
 def arguments_to_resume(run: Run, source: str) -> dict[str, Any]:
     """What `discover` was called with, for a run that can be resumed."""
     from rrcd_sql.sources.config import config_for
+    from rrcd_sql.sources.loaders import CONNECTION_LABEL, FRAMES_LABEL
 
     if run.state != State.INTERRUPTED:
         raise RrcdError(f"Run {run.id} is not interrupted: its state is {run.state}.")
     if run.has_custom_test:
         raise RrcdError(f"Run {run.id} used a custom test.", "Start it afresh from Python.")
-    if source in ("DataFrames", "a DuckDB connection"):
+    if source in (CONNECTION_LABEL, FRAMES_LABEL):
         raise RrcdError(f"Run {run.id} read {source}.", "Make the same call again in Python.")
     knowledge = dict(run.settings["knowledge"])
     if config_for(source, run.config).knowledge.tiers:  # they may be given in one place only

@@ -21,6 +21,9 @@ from rrcd_sql.sources.loaded import LoadedTable, Remarks
 from rrcd_sql.sources.loaders.duckdb_database import load_duckdb_connection, load_duckdb_file
 from rrcd_sql.sources.loaders.folder import load_files, table_file
 
+CONNECTION_LABEL = "a DuckDB connection"
+FRAMES_LABEL = "DataFrames"
+
 _KINDS = "a SQLite or DuckDB file, a folder of Parquet or CSV files, or a database URL"
 
 
@@ -33,11 +36,11 @@ class Loader:
 
 def loader_for(source: object) -> Loader:
     if isinstance(source, duckdb.DuckDBPyConnection):
-        return Loader(partial(load_duckdb_connection, source), "a DuckDB connection")
+        return Loader(partial(load_duckdb_connection, source), CONNECTION_LABEL)
     if isinstance(source, Mapping):
         from rrcd_sql.sources.loaders.frames import load_frames
 
-        return Loader(partial(load_frames, source), "DataFrames")
+        return Loader(partial(load_frames, source), FRAMES_LABEL)
     if not isinstance(source, str | os.PathLike):
         raise RrcdError(
             f"Cannot read a source of type {type(source).__name__}.",
