@@ -81,6 +81,8 @@ VARIANTS = {
     "quoted decimal commas": saved(number=german),
     "accounts": saved(number=lambda v: f"(${-v:,})" if v < 0 else f"${v:,}"),
     "units in cells": saved(number=lambda v: f"{v} kg".replace("-", "−")),
+    "full-width digits": CLEAN.translate({c: c + 0xFEE0 for c in b"0123456789.-:"}),
+    "one full-width digit": CLEAN.replace("976.75", "9７6.75"),
     "exponents": saved(number="{:.9E}".format),
     "day first": saved(day="%d/%m/%y", clock=" %H:%M"),
     "month first": saved(day="%m/%d/%Y", clock=" %I:%M:%S %p"),
@@ -92,6 +94,7 @@ VARIANTS = {
     "titles": f"Sales, by day\n\nExported:,2024-05-01,,,,,\n{CLEAN}",
     "empty rows": f"\n{HEADER}\n,,,,,,\n  \n{BODY}\n\n,,,,,,\n",
     "units row": f"{HEADER}\n,,EUR,,,,kg\n{BODY}",
+    "units row of dashes": f"{HEADER}\n,,-,,,,-\n{BODY}",
     "footers": f"{CLEAN}Total,,123,,,,45\nSource: the shop\n",
     "repeated header": CLEAN.replace("\n9,", f"\n{HEADER}\n9,"),
     "trailing delimiters": saved(end=",,\n"),
@@ -192,6 +195,10 @@ def test_what_only_looks_like_a_number_or_a_gap_is_kept(read_csv):
         "long": str(10**20),
     }
     assert values(source, "t", "pain")[2] is None
+
+
+def test_full_width_digits_among_words_are_kept(read_csv):
+    assert values(read_csv("id,x\n1,１丁目\n2,２丁目\n"), "t", "x") == ["１丁目", "２丁目"]
 
 
 def test_every_cell_counts_towards_a_type(read_csv):

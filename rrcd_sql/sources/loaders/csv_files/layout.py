@@ -110,6 +110,8 @@ def _delimiter(file: Path, lines: list[str]) -> str:
 def _holds_units(cells: list[str], later: list[list[str]]) -> bool:
     """Whether a row has nothing but words, and those only above columns of numbers."""
     said = {index: cell for index, cell in enumerate(cells) if cell.strip().lower() not in MISSING}
+    # A dash stands for "no unit". Kept as a row, it would cost the table its key.
+    said = said or {index: cell for index, cell in enumerate(cells) if cell.strip() == "-"}
     under = [row[index].strip() for row in later for index in said if index < len(row)]
     return (
         len(cells) > 1

@@ -39,6 +39,9 @@ MISSING = (
 )
 
 _BLANKS = " \t\r\n\xa0\u200b"
+_NARROW = "0123456789+-.,/:%"
+_WIDE = "".join(chr(ord(sign) + 0xFEE0) for sign in _NARROW)
+_WIDE_NUMBER = f"[-+.,/:% 0-9{_WIDE}]*[０-９][-+.,/:% 0-9{_WIDE}]*"
 _SPACE = r"[\s\x{a0}\x{202f}\x{2009}]"
 _GAP = r"[ '’\x{a0}\x{202f}\x{2009}]"
 _UNIT = "[$€£¥₹%]"
@@ -93,10 +96,15 @@ _PATTERNS = {
 def trimmed(column: str) -> str:
     """The cell without the space around it, or the ="007" that keeps zeros in a spreadsheet.
 
-    An accent is one character with its letter, however it was typed.
+    An accent is one character with its letter, however it was typed. Full-width digits become
+    plain ones in a number or a date, but not among words.
     """
     bare = f"nfc_normalize(trim({column}, {literal(_BLANKS)} || chr(0)))"
-    return f"""CASE WHEN {column} LIKE '="%"' THEN {column}[3:-2] ELSE {bare} END"""
+    return (
+        f"""CASE WHEN {column} LIKE '="%"' THEN {column}[3:-2] """
+        f"WHEN regexp_full_match({column}, '{_WIDE_NUMBER}') "
+        f"THEN translate({bare}, '{_WIDE}', '{_NARROW}') ELSE {bare} END"
+    )
 
 
 def shape_of(cell: str, missing: Iterable[str]) -> str:
