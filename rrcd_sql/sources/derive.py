@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Literal, cast
+from unicodedata import normalize
 
 import sqlglot
 from sqlglot import exp
@@ -25,6 +27,9 @@ _WRITES = (exp.DML, exp.DDL, exp.Command, exp.Into, exp.Drop, exp.Alter, exp.Set
 _RANDOM = (exp.Rand, exp.Uuid, exp.TableSample)
 _ROW_MAKERS = (exp.GenerateSeries, exp.Unnest, exp.Explode, exp.Subquery)
 _CLOCKS = (exp.CurrentDate, exp.CurrentTime, exp.CurrentTimestamp)
+_MISMATCHES = (exp.NEQ, exp.NullSafeNEQ)
+_MATCHES = (exp.EQ, exp.NullSafeEQ, exp.In, exp.Like, exp.ILike)
+_SEARCHES = (exp.Contains, exp.StartsWith, exp.EndsWith)
 
 
 def derive(
@@ -133,7 +138,31 @@ def _parsed(sql: str, place: str, *, is_query: bool = False) -> exp.Expr:
             raise refusal(
                 f"reads from {source.this.sql('duckdb')}", "It can read only the source's tables."
             )
-    return statement
+    return _with_either_accent(statement)
+
+
+def _with_either_accent(statement: exp.Expr) -> exp.Expr:
+    """Make each comparison with 'é' hold whether the data has one character or e and an accent.
+
+    The text is given in both forms, because not every engine can normalise a column.
+    """
+    holder = exp.Paren(this=statement)
+    for match in reversed(list(holder.find_all(*_MATCHES, *_MISMATCHES, *_SEARCHES))):
+        whole = match.parent if isinstance(match.parent, exp.Escape) else match
+        forms = dict.fromkeys([whole.copy(), _respelt(whole, "NFC"), _respelt(whole, "NFD")])
+        if len(forms) > 1:
+            is_negative = isinstance(match, _MISMATCHES) or match.args.get("negate")
+            whole.replace(exp.paren((exp.and_ if is_negative else exp.or_)(*forms)))
+    return cast(exp.Expr, holder.this.pop())
+
+
+def _respelt(comparison: exp.Expr, form: Literal["NFC", "NFD"]) -> exp.Expr:
+    comparison = comparison.copy()
+    match = comparison.this if isinstance(comparison, exp.Escape) else comparison
+    for operand in match.iter_expressions():
+        if operand.is_string:
+            operand.set("this", normalize(form, operand.name))
+    return comparison
 
 
 def _calls(expression: exp.Expr, *functions: str) -> bool:

@@ -1,5 +1,6 @@
 import datetime
 import re
+from unicodedata import normalize
 
 import duckdb
 import numpy as np
@@ -83,6 +84,27 @@ def test_filters_columns_queries_and_types(read):
     assert source.knowledge == Knowledge(
         tiers=(("shops.*",), ("sales.price",)), required=(("shops.area", "sales.price"),)
     )
+
+
+@pytest.mark.parametrize("typed", ["NFC", "NFD"])
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        ("city = 'Zürich'", [0, 1]),
+        ("'Zürich' <> city AND id < 3", [2]),
+        ("NOT city = 'Zürich'", [2]),
+        ("city NOT IN ('Zürich', 'Genève')", [2]),
+        ("lower(city) LIKE 'zü%' ESCAPE '!'", [0, 1]),
+        ("city NOT LIKE '%ü%'", [2]),
+        ("contains(city, 'ü')", [0, 1]),
+        ("id IN (SELECT id FROM t WHERE city = 'Zürich')", [0, 1]),
+    ],
+)
+def test_a_filter_matches_an_accent_in_either_form(read, where, kept, typed):
+    cities = [normalize("NFC", "Zürich"), normalize("NFD", "Zürich"), "Zurich", None]
+    tables = {"t": pd.DataFrame({"id": range(4), "city": cities})}
+    source = read(tables, normalize(typed, f'tables.t.where = "{where}"'))
+    assert sorted(values(source, "t", "id")) == kept
 
 
 def test_a_definition_gives_the_same_rows_on_the_users_own_tables(read):
