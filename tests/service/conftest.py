@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 
-import httpx
+import httpx2
 import psutil
 import pytest
 
@@ -21,7 +21,7 @@ class Server:
 
     process: psutil.Popen
     url: str
-    client: httpx.Client
+    client: httpx2.Client
 
     def start(self, **settings):
         answer = self.client.post("/api/runs", json={"source": "company", **settings})
@@ -55,7 +55,7 @@ def serve(tmp_path):
                 stderr=errors,
                 env=os.environ | {"RRCD_TOKEN": token, "TMPDIR": str(tmp_path)},
             )
-        client = httpx.Client(trust_env=False, timeout=120)
+        client = httpx2.Client(trust_env=False, timeout=120)
         started.append((process, client, log))
 
         def address():
