@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from rrcd_sql.discovery.settings import IndependenceTest
     from rrcd_sql.independence.fast import TestResult
     from rrcd_sql.model.knowledge import Knowledge
+    from rrcd_sql.report.comparison import Comparison
     from rrcd_sql.result import Result
 
 __all__ = [
+    "Comparison",
     "Database",
     "IndependenceTest",
     "Knowledge",
@@ -32,6 +34,7 @@ __all__ = [
 
 # Imported on first use, so that `rrcd --help` need not wait for NumPy and DuckDB.
 _HOMES = {
+    "Comparison": "report.comparison",
     "Database": "database",
     "IndependenceTest": "discovery.settings",
     "Knowledge": "model.knowledge",
@@ -41,10 +44,12 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # or a type checker would accept any mistyped name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

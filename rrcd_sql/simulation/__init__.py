@@ -6,14 +6,13 @@
 """
 
 from rrcd_sql.simulation.databases import Simulation, simulate
-from rrcd_sql.simulation.mechanisms import MECHANISMS
+from rrcd_sql.simulation.mechanisms import MECHANISMS as MECHANISMS  # internal
 from rrcd_sql.simulation.model_files import read_model, read_models
 from rrcd_sql.simulation.models import Model, company_model
 from rrcd_sql.simulation.random_models import random_model, wide_model
 from rrcd_sql.simulation.scoring import Score, Truth, score
 
 __all__ = [
-    "MECHANISMS",
     "Model",
     "Score",
     "Simulation",
