@@ -15,8 +15,8 @@ import networkx as nx
 import numpy as np
 from scipy import special
 
-from rrcd_sql.discovery.backends import fast_backend
-from rrcd_sql.discovery.doubts import doubts
+from rrcd_sql.discovery.backends import Question, fast_backend
+from rrcd_sql.discovery.doubts import Pair, doubts
 from rrcd_sql.discovery.settings import MOST_HOPS
 from rrcd_sql.discovery.structure import Structure
 from rrcd_sql.discovery.study import Study
@@ -67,7 +67,8 @@ def check_model(
             "may be a cause, or the rows may influence each other."
         )
     near = [d for d, _ in failures if d.cause.path.hops <= study.settings.max_hops]
-    return Check(warnings, doubts(study, structure, {d.effect for d in near}, alike))
+    failing, related = {d.effect for d in near}, _related_ends(study, structure, candidates)
+    return Check(warnings, doubts(study, structure, failing=failing, alike=alike, related=related))
 
 
 def _implied(
@@ -94,21 +95,11 @@ def _failures(
     study: Study, structure: Structure, implied: Sequence[Dependency]
 ) -> list[tuple[Dependency, TestResult]]:
     """The clearest failure for each pair of columns, clearest first."""
-
-    def fails(result: TestResult) -> bool:
-        matters = (result.strength or 0) >= max(study.settings.min_strength, LEAST_STRENGTH)
-        return matters and result.p_value < study.settings.alpha / len(implied) / 10
-
-    failures = []
-    for dependency in study.each("Checking the model", implied):
-        careful = structure.question(study.dataset, dependency)
-        # Allowing for shared neighbours can only raise the p-value, so it is rarely needed.
-        quick = dataclasses.replace(careful, groupings=())
-        results = (
-            study.ask("check", question, backend=fast_backend) for question in (quick, careful)
-        )
-        if fails(next(results)) and fails(result := next(results)):
-            failures.append((dependency, result))
+    failures = [
+        (dependency, result)
+        for dependency in study.each("Checking the model", implied)
+        if (result := _failed(study, structure.question(study.dataset, dependency), len(implied)))
+    ]
     clearest: dict[frozenset[Column], tuple[Dependency, TestResult]] = {}
     for dependency, result in sorted(
         failures, key=lambda failure: (failure[1].p_value, failure[0])
@@ -117,6 +108,43 @@ def _failures(
             frozenset((dependency.cause.column, dependency.effect)), (dependency, result)
         )
     return list(clearest.values())
+
+
+def _related_ends(
+    study: Study, structure: Structure, candidates: Sequence[Dependency]
+) -> set[Pair]:
+    """Test the far ends of each junction once more, with cause and effect changing places.
+
+    The search asked whether the earlier end explains the later. If the later has gross errors of
+    its own, that can miss a link which is plain the other way round.
+    """
+    junctions = structure.constraints.colliders | structure.constraints.non_colliders
+    ends = {frozenset((junction.first, junction.last)) for junction in junctions}
+    place = {column: at for at, column in enumerate(structure.order)}
+    nearest: dict[Pair, Dependency] = {}
+    for link in sorted(candidates, key=lambda link: link.cause.path.hops):
+        pair = frozenset((link.cause.column, link.effect))
+        if pair in ends and link in structure.fates and structure.fates[link].outcome == "removed":
+            forward = place[link.cause.column] < place[link.effect]
+            nearest.setdefault(pair, link if forward else link.reverse())
+    related = set()
+    for pair, dependency in study.each("Checking arrows", list(nearest.items())):
+        question = structure.question(study.dataset, dependency)
+        swapped = dataclasses.replace(question, cause=question.effect, effect=dependency.cause)
+        if _failed(study, swapped, len(nearest)):
+            related.add(pair)
+    return related
+
+
+def _failed(study: Study, careful: Question, among: int) -> TestResult | None:
+    """The result of a test, if it finds a clear dependence."""
+    # Allowing for shared neighbours can only raise the p-value, so it is rarely needed.
+    for question in (dataclasses.replace(careful, groupings=()), careful):
+        result = study.ask("check", question, backend=fast_backend)
+        matters = (result.strength or 0) >= max(study.settings.min_strength, LEAST_STRENGTH)
+        if not matters or result.p_value >= study.settings.alpha / among / 10:
+            return None
+    return result
 
 
 def _further(study: Study) -> Iterator[Dependency]:

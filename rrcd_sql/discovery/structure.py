@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from rrcd_sql.discovery.backends import Question
-from rrcd_sql.discovery.confirmation import confirming_question
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.votes import Tally
 from rrcd_sql.model.equivalence import Arrow, Constraints
@@ -42,9 +41,9 @@ class Structure:
 
     dependencies: Sequence[Dependency]
     order: Sequence[Column]
-    constraints: Constraints
-    arrows: Mapping[Arrow, str]
-    fates: Mapping[Dependency, Fate]
+    constraints: Constraints = field(default_factory=Constraints)
+    arrows: Mapping[Arrow, str] = field(default_factory=dict)
+    fates: Mapping[Dependency, Fate] = field(default_factory=dict)
     hidden: Sequence[Dependency] = ()
     p_values: Mapping[Dependency, float] = field(default_factory=dict)
     doubts: Mapping[Arrow, str] = field(default_factory=dict)
@@ -56,12 +55,24 @@ class Structure:
         return sorted(d.cause for d in (*self.dependencies, *self.hidden) if d.effect == effect)
 
     def question(self, dataset: Dataset, dependency: Dependency) -> Question:
-        return confirming_question(
-            dataset,
-            dependency,
-            self.parents(dependency.effect),
-            counted=self.counted.get(dependency.effect, ()),
-            features=self.features,
+        """The careful question: does the cause matter, given the effect's other causes?
+
+        It conditions on neighbour counts and allows for shared neighbours, the two things that
+        most often make false dependencies in real databases.
+        """
+        cause, effect = dependency
+        given = tuple(parent for parent in self.parents(effect) if parent != cause)
+        counts = [*dataset.neighbour_paths(effect.table), *self.counted.get(effect, ())]
+        counts += [cause.path] if cause.path.to_many else []
+        shapes = {v: self.features.get(Dependency(v, effect)) for v in (cause, *given)}
+        return Question(
+            cause,
+            Variable.own(effect),
+            given,
+            counts=tuple(dict.fromkeys(counts)),
+            groupings=dataset.groupings(effect.table),
+            expected={variable: shape for variable, shape in shapes.items() if shape},
+            shape=False,
         )
 
     def is_directed(self, dependency: Dependency) -> bool:

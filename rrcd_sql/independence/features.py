@@ -97,6 +97,7 @@ class Features:
         self.single = whole.single
         self._token = object()
         self._scales: dict[str, Scale] = {}
+        self._blanks: dict[str, Floats] = {}
         # More rows reveal finer errors of approximation, so they get more curves.
         self._curves = int(min(max(len(whole) ** 0.25, 3), MOST_CURVES if self.single else 5))
         stride = 1 + (len(cells) - 1) // BATCH_ROWS
@@ -173,9 +174,12 @@ class Features:
         else:
             parts = self._of_numbers(cells, offsets, numbers, sizes)
         unknown = sizes == 0
-        if unknown.any():
-            for rows in parts.values():
-                rows *= ~unknown
+        for name, rows in parts.items():
+            # Average features hide that a value is missing, which may itself be an effect.
+            if name not in self._blanks:
+                averaged = not self.encoding.complete and not unknown.all()
+                self._blanks[name] = rows[:, ~unknown].mean(axis=1) if averaged else np.zeros(1)
+            rows[:, unknown] = self._blanks[name][:, None]
         parts["unknown"] = unknown[None].astype(np.float32)
         if not self.single:
             parts["size"] = self._scaled("size", np.log1p(sizes))[None]

@@ -39,12 +39,13 @@ def without_crowds(study: Study, candidates: Sequence[Dependency]) -> list[Depen
 
     paths = {link: (link.cause.path, link.cause.path.reverse()) for link in candidates}
     crowds = set(filter(is_crowd, {path for pair in paths.values() for path in pair}))
-    study.warnings += [
-        f"{write_path(path, study.schema)} has {planner.walks(path):,.0f} walks, too many to list, "
-        "and a sample would be alike for all rows with the same parent. It was not searched; "
-        "`rrcd test` can test it on a sample."
-        for path in sorted(crowds)
-    ]
+    if crowds:
+        named = (f"{write_path(p, study.schema)} ({planner.walks(p):,.0f})" for p in sorted(crowds))
+        study.warnings.append(
+            "Not searched, as their walks are too many to list and a sample would be alike for "
+            f"all rows with the same parent: {'; '.join(named)}. `rrcd test` can test them on a "
+            "sample."
+        )
     return [d for d in candidates if crowds.isdisjoint(paths[d]) or study.rules.requires_either(d)]
 
 

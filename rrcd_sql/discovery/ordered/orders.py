@@ -61,6 +61,28 @@ def local_order(
     return order
 
 
+def repaired_order(
+    score: Score, uses: Uses, needs: Sequence[int], order: Sequence[int], changed: Collection[int]
+) -> list[int]:
+    """A good order after the needs of some attributes have changed; empty if they have a cycle."""
+    if len(needs) <= MOST_FOR_EXACT:
+        return exact_order(score, needs)
+    # Each attribute waits only as long as it must.
+    waiting, start, placed = list(order), [], 0
+    while waiting:
+        ready = next((a for a in waiting if not needs[a] & ~placed), None)
+        if ready is None:
+            return []
+        waiting.remove(ready)
+        start.append(ready)
+        placed |= 1 << ready
+    parents = {attribute: uses(attribute, earlier) for attribute, earlier in with_earlier(order)}
+    near = {
+        a for a in order for c in changed if a == c or parents[a] >> c & 1 or parents[c] >> a & 1
+    }
+    return local_order(score, needs, start, near)
+
+
 def reversal_cost(
     score: Score, needs: Sequence[int], order: Sequence[int], cause: int, effect: int
 ) -> float:

@@ -8,7 +8,7 @@ having picked this one. Sets of attributes are bit masks.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ OTHER_SHAPE_COST = 1.5
 MISFIT = 0.01  # the log-likelihood, for each row, that may be a flaw of the model and no evidence
 SAMPLING_NOISE = 2.0
 SHORTLISTED = 6
+MASKED_SHARE = 0.2
 DERIVED_COST = 0.5  # breaks the tie between a column and its copy
 
 State = frozenset[int]  # places in `blocks`
@@ -109,6 +110,29 @@ class ParentSearch:
             for at in np.argsort(net, kind="stable")
             if isinstance(source := self.blocks[at].source, Variable)
         }
+
+    def masked(self, state: State) -> Iterator[tuple[int, int, float]]:
+        """Pairs of attributes whose first explains next to nothing without the second.
+
+        Each comes with what the first adds to the log-likelihood when it has the second.
+        """
+
+        def likelihood(state: State) -> float:
+            return self._score(state) + float(sum(self._costs[at] for at in sorted(state)))
+
+        def explained(at: int, given: State) -> float:
+            before, after = (likelihood(s) - likelihood(state) for s in (given, given | {at}))
+            return math.exp(-2 * before / self.rows) - math.exp(-2 * after / self.rows)
+
+        optional = [at for at in sorted(state - self._start) if self._bits[at]]
+        for at in optional:
+            for bit in sorted({self._bits[other] for other in optional} - {self._bits[at]}):
+                fewer = frozenset(other for other in state - {at} if self._bits[other] != bit)
+                if self._score(fewer | {at}) < self._score(fewer) and (
+                    explained(at, fewer) < MASKED_SHARE * explained(at, state - {at})
+                ):
+                    gain = likelihood(state) - likelihood(state - {at})
+                    yield self._bits[at].bit_length() - 1, bit.bit_length() - 1, gain
 
     def shortlist(self) -> list[Block]:
         """The blocks worth weighing in every order: those that do well alone or with the best."""

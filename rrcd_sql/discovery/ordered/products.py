@@ -106,13 +106,14 @@ def cross_products(
     for variable in sorted({*variables, *map(Variable.own, effects)}):
         features = dataset.features(variable)
         options = shapes(features)
-        unknown = [] if features.encoding.complete else features.parts["unknown"]
+        has_gaps = not variable.path.steps and not features.encoding.complete
+        unknown = features.parts["unknown"] if has_gaps else []
         needed = sorted({row for shape in options for row in shape.rows}.union(unknown))
         place = {row: width + at for at, row in enumerate(needed)}
         starts[variable] = [place[row] for row in features.parts["main"]]
         missing[variable] = [place[row] for row in unknown]
         for shape in options:
-            columns = tuple(place[row] for row in (*shape.rows, *unknown))
+            columns = tuple(place[row] for row in shape.rows)
             blocks.append(Block(variable, columns, shape.rows, shape is options[0]))
         parts.append(Chosen(features, needed))
         width += len(needed)

@@ -3,8 +3,8 @@
 A Gaussian regression is good at picking causes, but it misjudges how well they explain a category,
 a count or a skewed amount. Orders are compared by that, so the error would turn arrows. The gain
 of each set of causes is therefore rescaled to that of a better model, fitted on a sample: a
-multinomial logit for a category, and noise of any shape and varying spread for a number, with
-the causes free to interact.
+multinomial logit for a category or a number with few values, and else noise of any shape and
+varying spread, with the causes free to interact.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ PRIOR = 0.005  # a faint pull of a logit's weights to zero, so that separable le
 MOST_INTERACTING = 5
 MOST_LEVELS = 5  # the ratio for the commonest levels stands for all
 MOST_LOGITS = 40
+MOST_RATIO = 2
 SPREAD_BINS = 5
 SHAPE_BINS = 16
 _SHAPE_EDGES = special.ndtri(np.arange(1, SHAPE_BINS) / SHAPE_BINS)
@@ -36,9 +37,11 @@ class Rescorer:
         self._always = list(products.always)
         self._effect = values = self._features(products.effects[effect][: MOST_LEVELS - 1])
         self._levels = None
-        if len(values) > 1 or len(np.unique(values)) <= 2:
+        if len(values) > 1:
             marks = values > 0
             self._levels = np.vstack([~marks.any(axis=0), marks]).astype(float)
+        elif len(distinct := np.unique(values)) <= MOST_LEVELS:
+            self._levels = (values == distinct[:, None]).astype(float)
         else:
             self._numbers, self._smooth = _dequantised(values[0])
         self.categorical = self._levels is not None
@@ -52,10 +55,11 @@ class Rescorer:
             gains, ratios = np.array(sorted(self._ratios)).T
             return float(np.interp(gain, gains, ratios))
         better, gaussian = self._likelihoods(blocks) - self._baseline
-        self._ratios.append(
-            (gain, float(np.clip(better / gaussian, 0, 2)) if gaussian > 1 else 1.0)
-        )
-        return self._ratios[-1][1]
+        # Codes such as 10, 20 and 30 may follow their causes in no order, so a line gains little.
+        most = math.inf if self.categorical and len(self._effect) == 1 else MOST_RATIO
+        ratio = float(np.clip(better / gaussian, 0, most)) if gaussian > 1 else 1.0
+        self._ratios.append((gain, ratio))
+        return ratio
 
     def _features(self, columns: Sequence[int]) -> Floats:
         return self._sample.take(columns, axis=0).take(self._known, axis=1).astype(float)
