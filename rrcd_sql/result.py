@@ -42,6 +42,11 @@ class Result:
         return cls(stored.read_record(document))
 
     @property
+    def dependencies(self) -> list[dict[str, Any]]:
+        """The model, as under that key of the JSON."""
+        return [found.model_dump(mode="json") for found in self._record.dependencies]
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting the model."""
         return self._record.warnings

@@ -18,7 +18,8 @@ from rrcd_sql.database import connect
 from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.model.notation import write_variable
 from rrcd_sql.model.paths import Dependency, Variable, candidates
-from rrcd_sql.simulation import MECHANISMS, Model
+from rrcd_sql.simulation import Model
+from rrcd_sql.simulation.mechanisms import MECHANISMS
 from rrcd_sql.simulation.scoring import share
 from rrcd_sql.simulation.seeds import generator
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.simulation import MECHANISMS, Model, Truth, random_model, read_models, simulate
-from rrcd_sql.simulation.mechanisms import mechanism_named
+from rrcd_sql.simulation import Model, Truth, random_model, read_models, simulate
+from rrcd_sql.simulation.mechanisms import MECHANISMS, mechanism_named
 
 
 @dataclass(frozen=True)

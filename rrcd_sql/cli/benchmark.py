@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rrcd_sql.cli.options import JsonOption
+from rrcd_sql.cli.output import answer, check_target
 from rrcd_sql.errors import RrcdError
 
 if TYPE_CHECKING:
@@ -37,7 +39,6 @@ Minutes = Annotated[
     float | None,
     typer.Option(min=0, help="Start nothing after this long, and report what is done."),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")]
 
 
 @app.command()
@@ -53,7 +54,7 @@ def paper(
     seed: Seed = 0,
     jobs: Jobs = None,
     minutes: Minutes = None,
-    as_json: AsJson = False,
+    json: JsonOption = None,
 ) -> None:
     """Run the paper's experiments, at sizes 200 to 500 unless told otherwise.
 
@@ -64,7 +65,7 @@ def paper(
 
     chosen = choose_models(models, first, count, seed)
     databases = cases(chosen, size or [200, 300, 400, 500], ["paper"], seed)
-    _report(paper(databases, only or [], test), jobs, minutes, as_json)
+    _report(paper(databases, only or [], test), jobs, minutes, json)
 
 
 @app.command()
@@ -81,7 +82,7 @@ def accuracy(
     seed: Seed = 0,
     jobs: Jobs = None,
     minutes: Minutes = None,
-    as_json: AsJson = False,
+    json: JsonOption = None,
 ) -> None:
     """Score whole runs against the truth; by default on the paper's mechanism at size 500.
 
@@ -93,7 +94,7 @@ def accuracy(
     chosen = choose_models(models, first, count, seed)
     databases = cases(chosen, size or [500], mechanism or ["paper"], seed)
     methods = list(dict.fromkeys(method or ["ordered"]))
-    _report(accuracy(databases, methods, test), jobs, minutes, as_json)
+    _report(accuracy(databases, methods, test), jobs, minutes, json)
 
 
 @app.command()
@@ -108,7 +109,7 @@ def calibration(
     seed: Seed = 0,
     jobs: Jobs = None,
     minutes: Minutes = None,
-    as_json: AsJson = False,
+    json: JsonOption = None,
 ) -> None:
     """Count a test's false alarms and its power; by default on paper, nonlinear and mixed data.
 
@@ -119,7 +120,7 @@ def calibration(
 
     chosen = choose_models(models, first, count, seed)
     databases = cases(chosen, size or [500], mechanism or ["paper", "nonlinear", "mixed"], seed)
-    _report(calibration(databases, test, queries), jobs, minutes, as_json)
+    _report(calibration(databases, test, queries), jobs, minutes, json)
 
 
 @app.command()
@@ -137,7 +138,7 @@ def speed(
     models: Models = None,
     count: Count = 300,
     seed: Seed = 0,
-    as_json: AsJson = False,
+    json: JsonOption = None,
 ) -> None:
     """Measure time and peak memory, from 500 rows a table to ten million.
 
@@ -154,7 +155,7 @@ def speed(
         if only and "company" not in only:
             raise RrcdError("The plot needs the company model.", "Add --only company.")
     chosen = choose_models(models, 0, count, seed) if not only or "small" in only else []
-    results = _report(speed(chosen, only or [], scale, seed), 1, None, as_json)
+    results = _report(speed(chosen, only or [], scale, seed), 1, None, json)
     if plot:
         draw_growth(results, plot)
 
@@ -164,7 +165,7 @@ def spark(
     size: Sizes = None,
     max_rows: Annotated[int, typer.Option(min=20, help="Rows of each table to sample.")] = 5_000,
     seed: Seed = 0,
-    as_json: AsJson = False,
+    json: JsonOption = None,
 ) -> None:
     """Measure the Spark driver's memory; by default at 30,000 and 300,000 rows a table.
 
@@ -172,20 +173,20 @@ def spark(
     """
     from rrcd_sql.benchmark.spark import spark
 
-    _report(spark(size or [30_000, 300_000], max_rows, seed), 1, None, as_json)
+    _report(spark(size or [30_000, 300_000], max_rows, seed), 1, None, json)
 
 
 def _report(
-    experiment: Experiment, jobs: int | None, minutes: float | None, as_json: bool
+    experiment: Experiment, jobs: int | None, minutes: float | None, json: str | None
 ) -> list[Any]:
-    import json
-
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     from rrcd_sql.benchmark.running import run
     from rrcd_sql.engines.resources import Resources
 
+    if json not in (None, "-"):
+        check_target(Path(str(json)))
     console = Console(stderr=True, highlight=False, soft_wrap=True)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console)
     bar.disable = not console.is_terminal
@@ -209,8 +210,6 @@ def _report(
     if len(results) < len(experiment.jobs):
         console.print(f"Time is up after {len(results)} jobs. The same command continues.")
     tables = experiment.tabulate(results)
-    if as_json:
-        print(json.dumps([{"title": table.title, "rows": table.rows} for table in tables]))
-    else:
-        print("\n\n".join(map(str, tables)))
+    document = [{"title": table.title, "rows": table.rows} for table in tables]
+    answer("\n\n".join(map(str, tables)), document, json)
     return results

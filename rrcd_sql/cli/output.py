@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from functools import partial
 from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ from rrcd_sql.report import formats
 if TYPE_CHECKING:
     from rrcd_sql.result import Result
 
+MOST_SPELLED_OUT = 30
 _READ_FROM_FOLDERS = (".csv", ".tsv", ".gz", ".parquet", ".toml")
 _PLAIN_SIGNS = str.maketrans({"←": "<-", "→": "->", "—": "--", "…": "..."})
 
@@ -45,7 +47,8 @@ class Outputs:
         for warning in record.warnings:
             console.warn(warning)
         try:
-            show(result.to_json() if self._json_only else result_text(record, warnings=False))
+            text = partial(result_text, record, warnings=False, most=MOST_SPELLED_OUT)
+            show(result.to_json() if self._json_only else text())
         finally:
             self._write_files(result)
 

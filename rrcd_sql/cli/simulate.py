@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rrcd_sql.cli import options
+from rrcd_sql.cli.output import answer
 from rrcd_sql.errors import RrcdError, suggest
 
 if TYPE_CHECKING:
@@ -59,13 +61,12 @@ def simulate(
 def score(
     result: Annotated[Path, typer.Argument(help="The JSON that rrcd discover --json wrote.")],
     truth: Annotated[Path, typer.Argument(help="A simulated database, or its truth file.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    json: options.JsonOption = None,
 ) -> None:
     """Compare a result with the truth of a simulated database.
 
     Example: rrcd score result.json demo.duckdb
     """
-    import json
     from dataclasses import asdict
 
     from rrcd_sql import simulation
@@ -79,12 +80,9 @@ def score(
         "arrow_recall": f"{marks.identified} of {marks.identifiable} learnable arrows are reported",
     }
     ratios = {name: getattr(marks, name) for name in meanings}
-    if as_json:
-        print(json.dumps(ratios | asdict(marks)))
-        return
-    for name, ratio in ratios.items():
-        shown = "-" if ratio is None else f"{ratio:.1%}"
-        print(f"{name.replace('_', ' '):<16}{shown:>6}  {meanings[name]}")
+    shown = {name: "-" if ratio is None else f"{ratio:.1%}" for name, ratio in ratios.items()}
+    lines = (f"{name.replace('_', ' '):<16}{shown[name]:>6}  {meanings[name]}" for name in shown)
+    answer("\n".join(lines), ratios | asdict(marks), json, str(result), str(truth))
 
 
 def _choose_model(name: str, model_id: str | None, seed: int) -> Model:

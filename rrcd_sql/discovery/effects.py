@@ -13,7 +13,7 @@ from scipy import special
 from rrcd_sql.independence.fast import Query
 from rrcd_sql.independence.features import Features
 from rrcd_sql.independence.regression import Chosen, Residuals, residuals
-from rrcd_sql.independence.scale import LINEAR_UP_TO, Scale, curves
+from rrcd_sql.independence.scale import Scale, curves
 from rrcd_sql.independence.shapes import Aggregate, Shape, shapes
 from rrcd_sql.independence.sharing import by_row
 from rrcd_sql.model.multisets import Floats, Mask, Multisets, Values
@@ -61,7 +61,7 @@ def describe(query: Query, cause_name: str, effect_name: str) -> Effect:
     y, y_label = _amounts(effect, effect_name, "value", effect_level)
 
     scaled = np.nan_to_num(Scale.fit(x)(x))
-    used &= _ordinary(scaled) & _ordinary(Scale.fit(y)(y))
+    used &= _ordinary(x) & _ordinary(y)
     if np.count_nonzero(used) < 20 or y[used].std() == 0 or x[used].std() == 0:
         return Effect(shape.aggregate)
     if by_level:
@@ -103,9 +103,11 @@ def _amounts(
     return np.clip(cells.reduce(operation) if operation else cells.means(), -1e100, 1e100), label
 
 
-def _ordinary(scaled: Floats) -> Mask:
+def _ordinary(numbers: Floats) -> Mask:
     """Gross outliers would decide a slope alone, unless they are all the variation there is."""
-    ordinary = np.abs(scaled) < LINEAR_UP_TO + 0.9
+    scale = Scale.fit(numbers)
+    scaled = scale(numbers)
+    ordinary = np.abs(scaled) < scale.limit + 0.9
     varies = ordinary.any() and scaled[ordinary].min() < scaled[ordinary].max()
     return ordinary if varies else np.ones_like(ordinary)
 
@@ -208,4 +210,5 @@ def _slope(fit: Residuals, query: Query, used: Mask, units: float) -> Slope | No
             quantile = special.stdtrit(excess.certainty(variance, added), 0.975)
             margin = max(margin, quantile * math.sqrt(variance + added))
     low, estimate, high = (units / size * (cross + side * margin) for side in (-1, 0, 1))
-    return Slope(estimate=estimate, low=low, high=high)
+    kinds = query.cause.cells.values.kind, query.effect.cells.values.kind
+    return Slope(estimate=estimate, low=low, high=high, cause_kind=kinds[0], effect_kind=kinds[1])

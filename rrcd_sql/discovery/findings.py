@@ -61,7 +61,7 @@ def finding(
     rbo = _rbo_opinion(dependency, structure.tallies) if directed else None
     contested = structure.doubts.get(arrow)
     if rbo == "disagrees":
-        contested = "The paper's bivariate (RBO) tests point the other way."
+        contested = "Tests on rows that share a neighbour (RBO) point the other way."
     found, same_arrow = stability.get(dependency, (None, None))
     others = [parent for parent in structure.parents(effect) if parent != cause]
     return Finding(
@@ -129,7 +129,8 @@ def through(path: Path, schema: Schema) -> str:
             else ""
         )
         return f"through {held}{pointing}"
-    return f"through {', '.join(steps[:-1] if steps[-1] == written(path.end) else steps)}"
+    between = ", ".join(steps[:-1] if steps[-1] == written(path.end) else steps)
+    return f"through {between}{' (in other rows)' if path.end == path.base else ''}"
 
 
 def _rbo_opinion(

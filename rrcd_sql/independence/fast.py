@@ -74,12 +74,12 @@ class Query:
     def usable_rows(self) -> Mask:
         """Rows with a cause and an effect. An empty condition is a value like any other.
 
-        A condition whose value is missing blocks nothing, so its rows go too if they are few.
+        A condition whose value is blurred blocks little, so its rows go too if they are few.
         """
         used = self.cause.known & self.effect.known
         enough = np.count_nonzero(used) / 2
         for blurred in (condition.blurred for condition in self.given):
-            if blurred is not None and np.count_nonzero(used & ~blurred) >= enough:
+            if np.count_nonzero(used & ~blurred) >= enough:
                 used &= ~blurred
         return used
 

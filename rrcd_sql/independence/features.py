@@ -31,6 +31,7 @@ from rrcd_sql.model.multisets import (
 SMALLEST_LEVEL = 5
 MOST_LEVELS = 40
 AGGREGATE_CURVES = 3
+NORMAL_TAIL = 0.001  # a greater share of squeezed cells than normal values give
 
 
 @dataclass(frozen=True)
@@ -151,13 +152,17 @@ class Features:
         return np.diff(self._encoded(self.cells).observed()[0]) > 0
 
     @cached_property
-    def blurred(self) -> Mask | None:
-        """Cells that lack a quarter or more of their values, if any value is missing."""
-        if self.encoding.complete:
-            return None
-        sizes = self.cells.sizes
-        missing = sizes - np.diff(self._encoded(self.cells).observed()[0])
-        return (missing > 0) & (4 * missing >= sizes)
+    def blurred(self) -> Mask:
+        """Cells whose features hide much: values that are missing, or squeezed in a long tail."""
+        encoded, sizes = self._encoded(self.cells), self.cells.sizes
+        offsets, numbers = encoded.observed()
+        missing: Mask = 4 * (sizes - np.diff(offsets)) >= np.maximum(sizes, 1)
+        if (scale := self.encoding.scale) is None:
+            return missing
+        far = 10 * reduce_cells(np.add, offsets, np.float32(1) * scale.squeezed(numbers)) >= sizes
+        if scale := self._scales.get("mean"):
+            far |= scale.squeezed(scale(encoded.means()))
+        return missing | far if np.count_nonzero(far) > 2 + NORMAL_TAIL * len(far) else missing
 
     def _encoded(self, cells: Multisets) -> Multisets:
         return Multisets(cells.members, self.encoding.values)

@@ -7,9 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from rrcd_sql.model.multisets import Floats, Integers
+from rrcd_sql.model.multisets import Floats, Integers, Mask
 
 LINEAR_UP_TO = 4.0  # standard deviations; beyond it values are squeezed into one more
+FARTHEST_LINEAR = 20.0
+TAIL_REACH = 2.5  # times the distance from the last 10% to the last 2.5%; for normal values, to 4
 SKEWED = 0.6  # the upper tail is four times as long as the lower
 FITTED_ON = 20_000
 BINS = 1024
@@ -29,6 +31,7 @@ class Scale:
     spread: float
     origin: float = 0.0
     knee: float | None = None  # above it, counted from the origin, the map is a logarithm
+    limit: float = LINEAR_UP_TO
 
     @staticmethod
     def fit(numbers: Floats) -> Scale:
@@ -48,18 +51,25 @@ class Scale:
             known = np.arcsinh((known - origin) / knee)
         inner = np.clip(known, known[tail], known[-1 - tail]) if high > low else known
         centre = inner.mean()
-        spread = np.sqrt(np.square(inner - centre).mean())
-        return Scale(float(centre), float(spread) or 1.0, origin, knee)
+        spread = float(np.sqrt(np.square(inner - centre).mean())) or 1.0
+        # Long tails that thin out steadily are data. Squeezing them would bend straight effects.
+        far, near = known[[tail // 2, -1 - tail // 2]], known[[2 * tail, -1 - 2 * tail]]
+        reach = np.abs(far + TAIL_REACH * (far - near) - centre).min() / spread
+        limit = float(np.clip(reach, LINEAR_UP_TO, FARTHEST_LINEAR))
+        return Scale(float(centre), spread, origin, knee, limit)
 
     def __call__(self, numbers: Floats) -> Floats:
         if self.knee is not None:
             numbers = np.arcsinh((numbers - self.origin) / self.knee)
         scaled: Floats = np.clip((numbers - self.centre) / self.spread, -50, 50).astype(np.float32)
-        far = np.flatnonzero(np.abs(scaled) > LINEAR_UP_TO)
+        far = np.flatnonzero(self.squeezed(scaled))
         if len(far):
-            edge = np.copysign(LINEAR_UP_TO, scaled[far])
+            edge = np.copysign(self.limit, scaled[far])
             scaled[far] = edge + np.tanh(scaled[far] - edge)
         return scaled
+
+    def squeezed(self, scaled: Floats) -> Mask:
+        return np.abs(scaled) > self.limit
 
 
 def bins(scaled: Floats) -> Integers:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 _BARE = re.compile(r"\w+")
@@ -20,5 +21,9 @@ def find_name(name: str, known: Collection[str]) -> str | None:
     """The known name that is meant. As in SQL, case matters only where it tells two apart."""
     if name in known:
         return name
-    alike = [option for option in known if option.casefold() == name.casefold()]
+    alike = [option for option in known if _folded(option) == _folded(name)]
     return alike[0] if len(alike) == 1 else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

@@ -43,6 +43,9 @@ def write_step(step: Step, schema: Schema) -> str:
 def read_variable(text: str, schema: Schema) -> Variable:
     if not isinstance(text, str):
         raise _unreadable(text)
+    if holders := [table.name for table in schema.tables if text in table.columns]:
+        options = " or ".join(str(Column(table, text)) for table in holders[:3])
+        raise RrcdError(f"{text!r} lacks its table.", f"Write {options}.")
     path, rest = _read_path(text.strip(), schema)
     column = _COLUMN.fullmatch(rest)
     if column is None:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, JsonValue
 
-from rrcd_sql.model.schema import Column
+from rrcd_sql.model.schema import Column, Kind
 
 FORMAT = 1
 
@@ -59,6 +59,8 @@ class Slope(_Part):
     estimate: float
     low: float
     high: float
+    cause_kind: Kind = Kind.NUMBER
+    effect_kind: Kind = Kind.NUMBER
 
 
 class PlotPoint(_Part):

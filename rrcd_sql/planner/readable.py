@@ -79,7 +79,7 @@ def common_base(variables: Sequence[Variable]) -> str:
     if len(bases) > 1:
         raise RrcdError(
             f"The variables start from different tables: {', '.join(bases)}.",
-            "Start every path from the same table.",
+            "Start every path from the same table: [a, b].x is the x of the rows of b that join a.",
         )
     return bases[0]
 

@@ -15,12 +15,15 @@ MOST_NAMES = 6
 MOST_NOTES = 5
 
 
-def result_text(record: Record, *, warnings: bool = True) -> str:
+def result_text(record: Record, *, warnings: bool = True, most: int | None = None) -> str:
+    """With `most`, only that many dependencies are spelled out, beside the formulas."""
     lines = [words.headline(record)]
+    shown, unshown = _strongest(record.dependencies, most)
     for status, heading in words.HEADINGS.items():
-        if found := [d for d in record.dependencies if words.status(d) == status]:
+        if found := [d for d in shown if words.status(d) == status]:
             lines += ["", *wrapped(f"{heading}. {words.MEANINGS[status]}")]
             lines += _formulas(found) if status == "exact" else _statements(found)
+    lines += section("Weaker links, which --report and --json give in full", _in_brief(unshown))
     if record.count_effects:
         lines += ["", f"Counts. {words.COUNTS_MEANING}"]
         for count in record.count_effects:
@@ -31,8 +34,8 @@ def result_text(record: Record, *, warnings: bool = True) -> str:
     lines += section("How the source was read", _first(record.notes, MOST_NOTES))
     lines += section("Warnings", record.warnings if warnings else ())
     if record.dependencies:
-        *most, last = words.ASSUMPTIONS
-        lines += ["", *wrapped(f"This assumes that {'; '.join(most)}; and {last}.")]
+        *first, last = words.ASSUMPTIONS
+        lines += ["", *wrapped(f"This assumes that {'; '.join(first)}; and {last}.")]
     else:
         lines += ["", *wrapped(words.NOTHING_FOUND)]
     return lines_text(lines)
@@ -48,6 +51,24 @@ def wrapped(text: str, indent: int = 0, hanging: int = 0) -> list[str]:
         break_long_words=False,
         break_on_hyphens=False,
     )
+
+
+def _strongest(
+    findings: Sequence[Finding], most: int | None
+) -> tuple[list[Finding], list[Finding]]:
+    """A few more than `most` are not worth a list of their own."""
+    ranked = sorted((d for d in findings if not d.exact), key=lambda d: -(d.strength or 0))
+    if most is None or len(ranked) <= most * 1.5:
+        return list(findings), []
+    return [*ranked[:most], *(d for d in findings if d.exact)], ranked[most:]
+
+
+def _in_brief(findings: Sequence[Finding]) -> list[str]:
+    linked: dict[str, dict[str, str]] = defaultdict(dict)
+    for found in words.in_reading_order(findings):
+        share = words.percent(found.strength or 0)
+        linked[str(found.effect)].setdefault(str(found.cause), f"{found.cause} ({share})")
+    return [f"{column} with {', '.join(others.values())}" for column, others in linked.items()]
 
 
 def _statements(findings: Sequence[Finding]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from rrcd_sql.model.names import written
 from rrcd_sql.model.record import CountEffect, ExcludedColumn, Finding, Link, Record, Slope
+from rrcd_sql.model.schema import Kind
 
 Status = Literal["directed", "contested", "undirected", "exact"]
 
@@ -102,8 +103,12 @@ def trend(found: Finding, cause: str) -> str:
     if found.slope is None:
         return f"{_VERBS[found.sign]} with {cause or 'it'}"
     verb = "rises" if found.slope.estimate > 0 else "falls"
-    per = f"per unit of {cause}" if cause else "per unit"
-    return f"{verb} by {number(abs(found.slope.estimate))} {per}"
+    amount = number(abs(found.slope.estimate))
+    amount += " days" if found.slope.effect_kind is Kind.DATE else ""
+    if found.slope.cause_kind is Kind.BOOLEAN and found.aggregate == "value":
+        return f"{verb} by {amount} when {cause or 'it'} is true"
+    unit = "day" if found.slope.cause_kind is Kind.DATE else "unit"
+    return f"{verb} by {amount} per {unit}" + (f" of {cause}" if cause else "")
 
 
 def interval(slope: Slope) -> str:
@@ -143,9 +148,9 @@ def evidence(found: Finding) -> list[tuple[str, str]]:
         "Contested": found.contested,
         "Second opinion": found.rbo
         and {
-            "agrees": "The bivariate (RBO) tests point the same way.",
-            "disagrees": "The bivariate (RBO) tests point the other way.",
-            "inconclusive": "The bivariate (RBO) tests were inconclusive.",
+            "agrees": "Tests on rows that share a neighbour (RBO) point the same way.",
+            "disagrees": "Tests on rows that share a neighbour (RBO) point the other way.",
+            "inconclusive": "Tests on rows that share a neighbour (RBO) were inconclusive.",
         }[found.rbo],
         "Required": found.required and "Your background knowledge requires this dependency.",
         "Stability": found.stability is not None

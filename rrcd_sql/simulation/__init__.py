@@ -6,7 +6,6 @@
 """
 
 from rrcd_sql.simulation.databases import Simulation, simulate
-from rrcd_sql.simulation.mechanisms import MECHANISMS as MECHANISMS  # internal
 from rrcd_sql.simulation.model_files import read_model, read_models
 from rrcd_sql.simulation.models import Model, company_model
 from rrcd_sql.simulation.random_models import random_model, wide_model

@@ -38,7 +38,9 @@ def random_model(seed: int = 0) -> Model:
                 return Model(schema, dependencies, max_hops, str(seed), _entity_scales(schema))
 
 
-def wide_model(tables: int = 20, attributes: int = 100, max_hops: int = 2, seed: int = 0) -> Model:
+def wide_model(
+    *, tables: int = 20, attributes: int = 100, max_hops: int = 2, seed: int = 0
+) -> Model:
     """A model like a business database: each table but the first holds one or two foreign keys."""
     rng = generator(seed, "wide model")
     names = [f"T{number + 1}" for number in range(tables)]

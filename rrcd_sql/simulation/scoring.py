@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
 from rrcd_sql.model.equivalence import cprcm
 from rrcd_sql.model.notation import write_variable
-from rrcd_sql.model.record import ColumnName, Link, Record, StepRecord
+from rrcd_sql.model.record import ColumnName, Link, StepRecord
 from rrcd_sql.simulation.documents import read_json, validated
 from rrcd_sql.simulation.models import Model
+
+if TYPE_CHECKING:
+    from rrcd_sql.result import Result
 
 _Join = tuple[tuple[str, ...], bool]  # a key's columns, and whether it is followed forward
 _Arrow = tuple[str, str, tuple[str, ...], tuple[_Join, ...]]  # cause, effect, tables, joins
@@ -84,10 +87,11 @@ class Score:
 
 
 def score(
-    result: Record | Mapping[str, Any] | str | Path, truth: Truth | Mapping[str, Any] | str | Path
+    result: Result | Mapping[str, Any] | str | Path, truth: Truth | Mapping[str, Any] | str | Path
 ) -> Score:
     """Compare a result with a truth. Each may be the object, its dictionary or its JSON file."""
-    claims = _read(_Claims, result, "result").dependencies
+    document = result.to_dict() if hasattr(result, "to_dict") else result
+    claims = _read(_Claims, document, "result").dependencies
     facts = _read(Truth, truth, "truth").dependencies
     keyed = all(len(link.steps) == len(link.path) - 1 for link in (*claims, *facts))
     true = {_arrow(fact, keyed) for fact in facts}

@@ -16,6 +16,7 @@ FEW_LEVELS = 100
 MOST_LEVELS = 1000
 ROWS_A_LEVEL = 20
 PROSE_LENGTH = 60
+FEW_CODES = 20
 
 _JSON = re.compile(r'\{\s*(".*)?\}|\[\s*(["{].*)?\]', re.DOTALL)
 _ROW_NUMBER_NAMES = frozenset(
@@ -27,6 +28,7 @@ _COUNTED_OFF = frozenset(
     {"rank", "ranking", "place", "score", "percentile", "age", "time", "period"}
     | {"minute", "hour", "day", "week", "month", "year"}
 )
+_CODED = frozenset({"status", "state", "type", "kind", "category"})
 _AUDIT_WORDS = frozenset(
     {"created", "create", "creation", "updated", "update", "modified", "modification", "changed"}
     | {"inserted", "insert", "loaded", "ingested", "imported", "synced", "extracted", "etl"}
@@ -183,7 +185,9 @@ def _kind(column: _Column) -> Kind:
         return Kind.CATEGORY
     if profile.whole and not profile.infinite and (profile.low, profile.high) == (0, 1):
         return Kind.BOOLEAN
-    return Kind.CATEGORY if profile.whole and words(column.name)[-1] == "code" else Kind.NUMBER
+    last = words(column.name)[-1]
+    is_code = profile.whole and (last == "code" or (last in _CODED and column.levels <= FEW_CODES))
+    return Kind.CATEGORY if is_code else Kind.NUMBER
 
 
 _RULES: tuple[Callable[[_Column], str | None], ...] = (

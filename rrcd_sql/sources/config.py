@@ -129,6 +129,10 @@ _EXPECTED = {
 
 def config_for(source: object, file: str | Path | None) -> Config:
     """The given file, or else the rrcd.toml in a source that is a folder."""
+    if not isinstance(file, str | os.PathLike | None):
+        raise RrcdError(
+            f"Cannot read a {type(file).__name__} as the config.", "Give the path of a TOML file."
+        )
     if file is not None:
         return read_config(Path(file).expanduser())
     if isinstance(source, str | os.PathLike) and "://" not in os.fspath(source):

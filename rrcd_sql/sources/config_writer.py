@@ -7,8 +7,8 @@ from typing import Any
 
 import tomlkit
 
-from rrcd_sql.model.schema import ForeignKey
-from rrcd_sql.sources.interpret import Reading
+from rrcd_sql.model.schema import Exclusion, ForeignKey, Kind, Table
+from rrcd_sql.sources.interpret import FEWEST_ROWS, Reading
 
 _INTRODUCTION = """\
 # How rrcd read {label}
@@ -24,6 +24,7 @@ _INTRODUCTION = """\
 
 _KNOWLEDGE_EXAMPLE = """\
 # What you know beforehand. Nothing causes a column of an earlier tier, or an exogenous one.
+# For a shop, it might be:
 # [knowledge]
 # tiers = [["customer.*"], ["orders.total"]]
 # exogenous = ["customer.age"]
@@ -72,9 +73,7 @@ def _table(reading: Reading, name: str) -> Iterator[str]:
     }
     types |= {column: kind.value for column, kind in settings.types.items()}
     left_out = [
-        f'# {_key(left.column)} = "category"  # left out: {_printable(left.reason)}'
-        if left.column in table.columns
-        else f"# {_key(left.column)} was not read: {_printable(left.reason)}"
+        _left_out(left, table)
         for left in reading.schema.excluded
         if table and left.table == name and left.column not in {*held, *table.key, *types}
     ]
@@ -82,6 +81,17 @@ def _table(reading: Reading, name: str) -> Iterator[str]:
         yield f"\n[tables.{_key(name)}.types]"
         yield from _pairs(dict(sorted(types.items())))
         yield from left_out
+
+
+def _left_out(left: Exclusion, table: Table) -> str:
+    """A line that brings the column back once it is no comment, where a type can do that."""
+    column, reason = _key(left.column), _printable(left.reason)
+    if left.column not in table.columns:
+        return f"# {column} was not read: {reason}"
+    if table.rows < FEWEST_ROWS or reason in ("constant", "empty"):
+        return f"# {column} is left out: {reason}"
+    kind = Kind.DATE if "timestamp" in reason else Kind.CATEGORY
+    return f'# {column} = "{kind.value}"  # left out: {reason}'
 
 
 def _foreign_keys(links: Mapping[ForeignKey, str | None]) -> Iterator[str]:

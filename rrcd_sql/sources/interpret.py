@@ -27,6 +27,7 @@ from rrcd_sql.sources.lookups import find_lookups, label_column, with_labels
 from rrcd_sql.sources.selection import EXCLUDED, is_chosen, is_column_chosen
 
 FEWEST_ROWS = 20
+OFTEN_UNSET = 0.1
 
 # For each column of a table, its kind, or the reason why it is no attribute.
 Verdicts = dict[str, Kind | str]
@@ -71,7 +72,7 @@ def interpret(
     built, relations = [], {}
     for name in sorted(set(tables) - lookups):
         _leave_out_if_tiny(facts, tables[name], verdicts[name], remarks)
-        _warn_of_infinities(facts, tables[name], verdicts[name], remarks)
+        _warn_of_missing_values(facts, tables[name], verdicts[name], remarks)
         own_labels = {link: label for link, label in labels.items() if link.table == name}
         table = with_labels(comparable[name], comparable, own_labels)
         relations[name] = table.relation
@@ -229,15 +230,24 @@ def _leave_out_if_tiny(
     if untested or not rows:
         remarks.warnings.append(
             f"Table {written(table.name)} is too small to test ({size}; it takes {FEWEST_ROWS}). "
-            "Paths may still pass through it."
+            "Paths may still pass through it. If its rows are kinds of thing, such as plans, "
+            "`lookup = true` in its config makes each key to it a category."
         )
 
 
-def _warn_of_infinities(
+def _warn_of_missing_values(
     facts: Facts, table: LoadedTable, verdicts: Verdicts, remarks: Remarks
 ) -> None:
     for column in sorted(_attributes(verdicts)):
-        if count := facts.profile(table, column).infinite:
+        profile = facts.profile(table, column)
+        unset = 1 - profile.filled / facts.rows(table)
+        if verdicts[column] is Kind.DATE and unset >= OFTEN_UNSET:
+            remarks.warnings.append(
+                f"{dotted(table.name, column)} is NULL in {unset:.0%} of rows, and only its dates "
+                "are studied. If NULL means that something has not happened, add a `computed` "
+                f"column for {written(column)} IS NOT NULL in the config."
+            )
+        if count := profile.infinite:
             remarks.warnings.append(
                 f"{dotted(table.name, column)} has {counted(count, 'NaN or infinite value')}, "
                 "read as missing."

@@ -20,7 +20,7 @@ from tests.simulation.tangles import PAPER_MODELS, terminal_set
 
 
 def benchmark(command, *more):
-    arguments = [*command.split(), *map(str, more), "--json"]
+    arguments = [*command.split(), *map(str, more), "--json", "-"]
     outcome = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert outcome.exit_code == 0, outcome.stderr
     return json.loads(outcome.stdout)[0]["rows"]

@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from rrcd_sql import Knowledge
+from rrcd_sql import Knowledge, Result
 from tests.discovery.tools import between, discover, family, links, noise, statements
 
 
@@ -83,6 +84,26 @@ def test_the_check_notices_a_hidden_cause():
     result = discover({"parent": {"seen": seen}, "child": child})
     assert links(result) == {"seen - x"}
     assert any("more alike" in w and "child.x by [child, parent]" in w for w in result["warnings"])
+
+
+def test_a_date_that_marks_an_event_does_not_link_its_causes():
+    a, b, c, days = noise(14, 4, 3000)
+    ended = a + b + c > 0.8
+    dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.where(ended, 50 * days, np.nan), "D")
+    result = discover({"t": {"a": a, "b": b, "ended_on": dates}})
+    assert result["dependencies"] == []
+    assert any("ended_on IS NOT NULL" in warning for warning in result["warnings"])
+    result = discover({"t": {"a": a, "b": b, "ended_on": dates, "ended": ended}})
+    assert statements(result) == {"a -> ended", "b -> ended"}
+
+
+def test_slopes_of_dates_and_flags_say_their_units():
+    days, flag, own = noise(15, 3, 4000)
+    dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(100 * days, "D")
+    table = {"joined": dates, "flag": flag > 0, "y": 200 * days + 70 * (flag > 0) + own / 10}
+    text = str(Result.from_dict(discover({"t": table})))
+    assert "rises by 2.00 per day" in text
+    assert "rises by 70.0 when it is true" in text
 
 
 def test_missing_values_neither_hide_nor_invent_dependencies():

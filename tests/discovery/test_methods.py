@@ -118,6 +118,62 @@ def test_many_attributes_are_ordered_by_local_search():
     assert statements(discover({"t": dict(zip(names, values, strict=True))})) == expected
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_two_causes_of_a_count_are_not_linked(seed):
+    random = np.random.default_rng(seed)
+    flag, level = random.random(3000) < 0.5, random.integers(3, size=3000)
+    table = {
+        "flag": flag,
+        "level": np.array(["low", "middle", "high"])[level],
+        "visits": random.poisson(np.exp(1.5 + level / 2 + 0.6 * flag)),
+    }
+    assert statements(discover({"t": table})) == {"flag -> visits", "level -> visits"}
+
+
+def test_effects_that_cancel_are_kept_but_contested():
+    a, b, c, d, e, f = noise(17, 6, 3000)
+    # b reaches d directly and through c, by equal and opposite amounts.
+    table = {"a": a, "e": e, "f": f, "b": e + b, "c": a + e + b + c, "d": a + c + f + d}
+    result = discover({"t": table})
+    assert {"a -> c", "b -> c", "b -> d", "c -> d"} <= statements(result)
+    assert "only once t.c is known" in between(result, "b", "d")["contested"]
+
+
+def test_codes_in_no_order_turn_no_arrow():
+    a, b, c, d, e = noise(18, 5, 4000)
+    stage = np.where(a + b + c + d > 2.2, 20, np.where(e > 0.8, 30, 10))
+    result = discover({"t": {"a": a, "b": b, "c": a + b + c, "stage": stage}})
+    assert statements(result) == {"a -> c", "b -> c", "c -> stage"}
+
+
+def test_long_tails_do_not_let_an_ancestor_through():
+    a, b, c, wide = noise(19, 4, 10_000)
+    a *= np.where(wide > 1.6, 12, 1)
+    assert links(discover({"t": {"a": a, "b": a + b / 3, "c": a + b / 3 + c / 3}})) == {
+        "a - b",
+        "b - c",
+    }
+
+
+def test_hubs_with_many_neighbours_link_no_columns():
+    random = np.random.default_rng(20)
+    popularity = random.lognormal(0, 1.3, 500)
+    parent_of = random.choice(500, 2000, p=popularity / popularity.sum())
+    counts = np.bincount(parent_of, minlength=500)
+    parent = dict(zip("abc", counts / counts.std() + noise(21, 3, 500) / 3, strict=True))
+    child = {"parent_id": parent_of, "x": noise(22, 1, 2000)[0]}
+    assert discover({"parent": parent, "child": child})["dependencies"] == []
+
+
+def test_paths_back_from_a_tiny_table_are_named_and_not_searched():
+    parent_of, _ = family(23, parents=3, children=900)
+    a, b = noise(24, 2, 900)
+    child = {"parent_id": parent_of, "a": a, "b": a + b + 3 * parent_of}
+    result = discover({"parent": {"price": [9.5, 19.5, 49.5]}, "child": child})
+    assert [d["path"] for d in result["dependencies"]] == [["child"]]
+    assert any("Not searched" in w and "[child, parent, child]" in w for w in result["warnings"])
+
+
 def test_counts_and_shared_neighbours_make_no_dependency():
     parent_of, summed = family(9, parents=25, children=5000)
     hidden, *columns = noise(10, 7, 25)

@@ -100,7 +100,7 @@ def wide(tables, attributes, seed):
     from rrcd_sql.discovery.findings import link_fields, through
     from rrcd_sql.simulation import wide_model
 
-    model = wide_model(tables, attributes, seed=seed)
+    model = wide_model(tables=tables, attributes=attributes, seed=seed)
     return result(
         *(
             link_fields(link, model.schema)

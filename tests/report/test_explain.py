@@ -85,7 +85,7 @@ def test_a_common_cause_is_named():
     [
         ("sale.prize", "Did you mean 'price'"),
         ("sales.price", "Did you mean 'sale'"),
-        ("price", "Write table.column"),
+        ("price", "Write sale.price"),
         ("shop.age", "two different columns"),
     ],
 )

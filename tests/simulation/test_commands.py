@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from rrcd_sql.cli.simulate import score, simulate
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.simulation import MECHANISMS
+from rrcd_sql.simulation.mechanisms import MECHANISMS
 from tests.helpers import needs_shared
 from tests.simulation.tangles import PAPER_MODELS
 from tests.simulation.test_models import SCHOOL
@@ -32,7 +32,7 @@ def test_simulate_then_score(tmp_path, name):
     result.write_text(json.dumps({"dependencies": [claim("competence", "salary", "employee")]}))
     assert "20.0%  1 of 5 true dependencies" in rrcd("score", result, tmp_path / name)
     (truth,) = tmp_path.rglob("*truth.json")
-    assert json.loads(rrcd("score", result, truth, "--json"))["arrow_precision"] == 1
+    assert json.loads(rrcd("score", result, truth, "--json", "-"))["arrow_precision"] == 1
 
 
 @pytest.mark.parametrize(("model", "dependencies"), [("random", 4), ("wide", 150), (SCHOOL, 4)])

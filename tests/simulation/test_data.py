@@ -9,7 +9,8 @@ from scipy import stats
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.paths import paths_from
 from rrcd_sql.model.schema import Schema
-from rrcd_sql.simulation import MECHANISMS, company_model, random_model, reach, read_model, simulate
+from rrcd_sql.simulation import company_model, random_model, reach, read_model, simulate
+from rrcd_sql.simulation.mechanisms import MECHANISMS
 from rrcd_sql.simulation.models import is_link, keys_of
 from tests.simulation.tangles import tangled_model, tangled_skeleton, terminal_set
 from tests.simulation.test_models import SCHOOL

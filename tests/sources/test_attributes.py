@@ -27,6 +27,7 @@ KEPT = {
     "paid": (ROWS % 2, "boolean"),
     "has_email": (ROWS % 2 == 0, "boolean"),
     "status_code": (ROWS % 4 * 100, "category"),
+    "order_status": (ROWS % 3 * 10, "category"),
     "country": ([f"c{i % 70}" for i in ROWS], "category"),
     "answer": ([f"{'a long answer ' * 8}{i % 4}" for i in ROWS], "category"),
     "band": ([f"[{i % 3}, {i % 3 + 1}]" for i in ROWS], "category"),

@@ -58,6 +58,19 @@ def test_small_numbers_that_merely_overlap_are_not_linked(read):
     assert noted(source, "facts.depot_id", "no parent")
 
 
+def test_a_role_is_not_enough_where_another_table_fits_better(read):
+    tables = {
+        "users": pd.DataFrame({"id": np.arange(1, 401), "age": np.arange(400) / 9}),
+        "crew": entity(id=IDS),
+        "facts": holder(assignee_id=ROWS % 40 + 1),
+    }
+    source = read(tables)
+    assert links(source) == set()
+    assert noted(source, "facts.assignee_id is named like a key")
+    del tables["crew"]
+    assert links(read(tables)) == {"facts(assignee_id) → users(id)"}
+
+
 def test_a_name_is_not_enough(read):
     assert not links(read({"shops": entity(id=IDS), "sales": holder(shop_id=ROWS + 35)}))
 

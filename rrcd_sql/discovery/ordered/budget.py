@@ -7,6 +7,7 @@ Little is lost: a few thousand rows reveal any cause that reaches the minimum st
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.model.notation import write_path
@@ -16,6 +17,7 @@ from rrcd_sql.model.triples import neighbours
 MOST_PRODUCTS = 300_000_000_000
 FEWEST_SEARCHED = 10_000
 FEWEST_TESTED = 32_768
+FEWEST_PARENTS = 20
 CROWD = 100  # rows reached from each base row
 
 
@@ -25,7 +27,7 @@ def searchable_rows(variables: Sequence[Variable]) -> int:
 
 
 def without_crowds(study: Study, candidates: Sequence[Dependency]) -> list[Dependency]:
-    """Leave out paths that go up to a parent and down again to a crowd too large to list.
+    """Leave out paths that go up to a parent and down again to a crowd.
 
     All the flights to one airport are the same crowd for each of them. A mean over it only names
     the airport, and would stand in for everything else about it.
@@ -33,18 +35,24 @@ def without_crowds(study: Study, candidates: Sequence[Dependency]) -> list[Depen
     planner = study.dataset.planner
 
     def is_crowd(path: Path) -> bool:
-        if not path.steps or not path.steps[0].forward or not planner.is_capped(path):
+        ups = list(takewhile(lambda step: step.forward, path.steps))
+        if not ups or not path.to_many:
             return False
-        return planner.walks(path) > CROWD * planner.rows(path.base)
+        if study.schema.table(ups[-1].target).rows < FEWEST_PARENTS:
+            return True
+        return planner.is_capped(path) and planner.walks(path) > CROWD * planner.rows(path.base)
+
+    def described(path: Path) -> str:
+        walks = f" ({planner.walks(path):,.0f} walks)" if planner.is_capped(path) else ""
+        return write_path(path, study.schema) + walks
 
     paths = {link: (link.cause.path, link.cause.path.reverse()) for link in candidates}
     crowds = set(filter(is_crowd, {path for pair in paths.values() for path in pair}))
     if crowds:
-        named = (f"{write_path(p, study.schema)} ({planner.walks(p):,.0f})" for p in sorted(crowds))
+        named = "; ".join(map(described, sorted(crowds)))
         study.warnings.append(
-            "Not searched, as their walks are too many to list and a sample would be alike for "
-            f"all rows with the same parent: {'; '.join(named)}. `rrcd test` can test them on a "
-            "sample."
+            "Not searched, as all rows with one parent reach the same crowd, whose summary would "
+            f"only name that parent: {named}. `rrcd test` can test these paths."
         )
     return [d for d in candidates if crowds.isdisjoint(paths[d]) or study.rules.requires_either(d)]
 

@@ -13,8 +13,10 @@ from rrcd_sql.model.schema import ForeignKey
 from rrcd_sql.sources.facts import Facts
 from rrcd_sql.sources.inference.composite_links import composite_links
 from rrcd_sql.sources.inference.single_links import single_links
+from rrcd_sql.sources.inference.table_keys import own_key_names
 from rrcd_sql.sources.keys import Tables, is_one_to_one
-from rrcd_sql.sources.loaded import Columns, Remarks
+from rrcd_sql.sources.loaded import Columns, Remarks, dotted
+from rrcd_sql.sources.words import KEY_WORDS, words
 
 
 def infer_links(
@@ -28,6 +30,7 @@ def infer_links(
     """New links from the tables in `holders`, each with the evidence for it."""
     found = single_links(facts, tables, keys, known, holders, remarks)
     found |= composite_links(facts, tables, keys, [*known, *found], holders)
+    remarks.notes += _unmatched(facts, tables, keys, [*known, *found], holders)
     explained = {}
     for link, reason in sorted(found.items()):
         overlap = facts.overlap(
@@ -37,3 +40,24 @@ def infer_links(
         evidence = f"{reason}, and {share} {overlap.rows:,} keys find a parent"
         explained[link._replace(unique=is_one_to_one(facts, link, tables, keys))] = evidence
     return explained
+
+
+def _unmatched(
+    facts: Facts,
+    tables: Tables,
+    keys: Mapping[str, Columns],
+    links: Sequence[ForeignKey],
+    holders: Collection[str],
+) -> list[str]:
+    joined = {(link.table, column) for link in links for column in link.columns}
+    joined |= {(link.parent, column) for link in links for column in link.parent_columns}
+    return [
+        f"{dotted(name, column)} is named like a key, but no parent was found for it."
+        for name in holders
+        for column in sorted(tables[name].columns)
+        if words(column)[-1] in KEY_WORDS
+        and (name, column) not in joined
+        and keys[name] != (column,)
+        and column not in own_key_names(facts, tables[name])
+        and facts.profile(tables[name], column).filled
+    ]

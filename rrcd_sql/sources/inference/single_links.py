@@ -81,8 +81,6 @@ def single_links(
                 f"{child} may be a key to {options}, and is not followed. "
                 "Choose one under foreign_keys in the config."
             )
-        elif not child.is_own_key and words(child.column)[-1] in KEY_WORDS:
-            remarks.notes.append(f"{child} is named like a key, but no parent was found for it.")
     return found
 
 
@@ -101,7 +99,7 @@ def _best_parents(
     clues = [
         (parent, clue)
         for parent in ends
-        if parent is not child and (clue := _clue(child, parent, keys[parent.table.name]))
+        if parent is not child and (clue := _clue(child, parent, keys[parent.table.name], ends))
     ]
     for strength in sorted({clue.strength for _, clue in clues}, reverse=True):
         scored = [
@@ -114,7 +112,7 @@ def _best_parents(
     return []
 
 
-def _clue(child: _End, parent: _End, parent_key: Columns) -> Clue | None:
+def _clue(child: _End, parent: _End, parent_key: Columns, rivals: Sequence[_End]) -> Clue | None:
     if (child.storage is Storage.DATE) != (parent.storage is Storage.DATE):
         return None
     is_self = child.table is parent.table
@@ -132,12 +130,22 @@ def _clue(child: _End, parent: _End, parent_key: Columns) -> Clue | None:
         return SAME_NAME
     if child.is_own_key or child.storage is Storage.DATE:
         return None
-    if parent.is_own_key and plays_role(child.column, parent.table.name, is_self=is_self):
+    plays = parent.is_own_key and plays_role(child.column, parent.table.name, is_self=is_self)
+    if plays and (is_self or not any(_fits_better(child, end, parent) for end in rivals)):
         return NAMES_ROLE._replace(strength=NAMES_ROLE.strength + is_self)
     is_code = parent.storage not in NUMERIC and (not parent_key or is_key_name(parent.column))
     if (parent.is_own_key or (is_code and not is_self)) and _could_match(child, parent):
         return RARE_VALUES
     return None
+
+
+def _fits_better(child: _End, rival: _End, parent: _End) -> bool:
+    """Numbers that run over all of a small table's keys are not the first few of a large one."""
+    if not (rival.is_own_key and {child.storage, rival.storage, parent.storage} <= NUMERIC):
+        return False
+    ours, theirs = child.profile, rival.profile
+    same_range = (ours.low, ours.high) == (theirs.low, theirs.high)
+    return same_range and theirs.filled * 4 <= parent.profile.filled
 
 
 def _share_a_name(child: _End, parent: _End) -> bool:
