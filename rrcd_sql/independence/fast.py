@@ -164,9 +164,9 @@ class _Answer:
         if excess.freedom < 1:
             # The groups are used up: nothing is left to tell the cause from their own effects.
             self.p_value = 1.0 if excess.between > 0.5 else self.p_value
-        elif (added := float(np.trace(excess.covariance) * excess.shared.sum())) > 0:
-            own = min(self.expected, float(variances.sum()) * len(self.cross))
-            squares = float(np.square(excess.covariance).sum() * np.square(excess.shared).sum())
+        elif (own := min(self.expected, float(variances.sum()) * len(self.cross))) > 0:
+            added = max(float(np.trace(excess.covariance) * excess.shared.sum()), 0)
+            squares = added and np.square(excess.covariance).sum() * np.square(excess.shared).sum()
             terms = (own + added) ** 2 / (own * (own + 2 * added) / self.terms + squares)
             certainty = excess.certainty(own, added)
             ratio = self.statistic / (own + added)

@@ -74,9 +74,11 @@ class Excess:
     def certainty(self, own: float, added: float) -> float:
         """The degrees of freedom of the total variance (Satterthwaite).
 
-        A cause that varies within groups does not rest on the few groups alone.
+        A cause that varies within groups does not rest on the few groups alone. One that does not
+        rests on them even if they look alike, since a few groups can do so by chance.
         """
-        return self.freedom / self.between * ((own + added) / added) ** 2
+        between = max(self.between, 1e-6)
+        return self.freedom / between * ((own + added) / (own * between + added)) ** 2
 
 
 @dataclass(frozen=True)

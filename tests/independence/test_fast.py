@@ -85,20 +85,21 @@ def test_rows_with_an_empty_cause_or_effect_go_and_empty_conditions_stay():
     assert run(cause, effect, multiset(random)).rows == np.count_nonzero(cause.sizes[50:])
 
 
-def test_a_shared_neighbour_is_evidence_only_once():
+@pytest.mark.parametrize("groups", [8, 16])
+def test_a_shared_neighbour_is_evidence_only_once(groups):
     random = np.random.default_rng(3)
     naive, careful, worth = [], [], []
-    for _ in range(150):
-        members = Members.each(random.integers(16, size=1000))
-        cause = Multisets(members, Values(random.normal(size=16)))
-        effect = random.normal(size=16)[members.rows] / 2 + random.normal(size=1000)
+    for _ in range(400):
+        members = Members.each(random.integers(groups, size=1000))
+        cause = Multisets(members, Values(random.normal(size=groups)))
+        effect = random.normal(size=groups)[members.rows] / 2 + random.normal(size=1000)
         naive.append(run(cause, effect).p_value < 0.05)
         result = run(cause, effect, groupings=[Grouping(members)])
         careful.append(result.p_value < 0.05)
         worth.append(result.groups)
     assert np.mean(naive) > 0.8
-    assert np.mean(careful) <= 0.13  # with so few groups the level is nearer 9% than 5%
-    assert np.median(worth) == pytest.approx(16, abs=1)
+    assert 0.02 <= np.mean(careful) <= 0.075
+    assert np.median(worth) == pytest.approx(groups, abs=1)
 
 
 def test_few_groups_do_not_hide_a_cause_that_varies_within_them():
