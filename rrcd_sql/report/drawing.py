@@ -73,23 +73,27 @@ def _best_layout(shown: Diagram, interactive: bool) -> tuple[str, Element]:
             continue
         width, height = map(float, svg.attrib["viewBox"].split()[2:])
         shrinkage = max(width / WIDTH, height / HEIGHT, 1)
-        options.append((handicap * shrinkage * (1 + _covered_columns(svg) / 2), dot, svg))
+        options.append((handicap * shrinkage * (1 + _covered_names(svg) / 2), dot, svg))
     if not options:
         raise failures[-1]
     return min(options, key=lambda option: option[0])[1:]
 
 
-def _covered_columns(svg: Element) -> int:
-    """Among boxes, Graphviz now and then puts an arrow's label on top of a column's name."""
+def _covered_names(svg: Element) -> int:
+    """Among boxes, Graphviz now and then puts an arrow's label on top of a name."""
 
-    def names(kind: str) -> list[tuple[float, float, int]]:
-        texts = svg.findall(f".//g[@class='{kind}']/text[@text-anchor='middle']")
-        return [(float(t.attrib["x"]), float(t.attrib["y"]), len(t.text or "")) for t in texts]
+    def names(*kinds: str) -> Iterator[tuple[float, float, int]]:
+        for text in (t for kind in kinds for t in svg.findall(f".//g[@class='{kind}']/text")):
+            length, x = len(text.text or ""), float(text.attrib["x"])
+            starts_there = text.get("text-anchor") == "start"
+            yield x + starts_there * _LETTER_WIDTH * length / 2, float(text.attrib["y"]), length
 
     return sum(
         abs(x - name_x) < _LETTER_WIDTH * (length + name_length) / 2
         and abs(y - name_y) < _LINE_HEIGHT
-        for (x, y, length), (name_x, name_y, name_length) in product(names("edge"), names("node"))
+        for (x, y, length), (name_x, name_y, name_length) in product(
+            names("edge"), names("node", "cluster")
+        )
     )
 
 

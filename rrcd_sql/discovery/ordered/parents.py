@@ -25,6 +25,7 @@ MISFIT = 0.01  # the log-likelihood, for each row, that may be a flaw of the mod
 SAMPLING_NOISE = 2.0
 SHORTLISTED = 6
 MASKED_SHARE = 0.2
+CLEAR_GAIN = 4  # times the cost
 DERIVED_COST = 0.5  # breaks the tie between a column and its copy
 
 State = frozenset[int]  # places in `blocks`
@@ -126,12 +127,14 @@ class ParentSearch:
 
         optional = [at for at in sorted(state - self._start) if self._bits[at]]
         for at in optional:
+            gain = likelihood(state) - likelihood(state - {at})
+            if gain < CLEAR_GAIN * self._costs[at]:
+                continue  # what is barely seen may go unseen by chance
             for bit in sorted({self._bits[other] for other in optional} - {self._bits[at]}):
                 fewer = frozenset(other for other in state - {at} if self._bits[other] != bit)
                 if self._score(fewer | {at}) < self._score(fewer) and (
                     explained(at, fewer) < MASKED_SHARE * explained(at, state - {at})
                 ):
-                    gain = likelihood(state) - likelihood(state - {at})
                     yield self._bits[at].bit_length() - 1, bit.bit_length() - 1, gain
 
     def shortlist(self) -> list[Block]:
