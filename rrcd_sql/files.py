@@ -1,13 +1,26 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and tell how one is encoded."""
 
 from __future__ import annotations
 
+import codecs
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rrcd_sql.errors import RrcdError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark says so."""
+    return next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
 
 
 @contextmanager

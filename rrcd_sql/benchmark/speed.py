@@ -28,6 +28,7 @@ PARTS = ("small", "company", "huge", "wide", "test", "help")
 COMPANY_SIZES = (1_000, 10_000, 100_000, 1_000_000)
 HUGE_SIZE = 10_000_000
 MEMORY_LIMIT = "4GB"
+TURNS = 3
 _FEWEST_ROWS = 100
 
 Result = dict[str, Any]
@@ -92,7 +93,7 @@ def _small(cases: Sequence[Case], method: str) -> list[Result]:
 
 def _growth(cases: Sequence[Case]) -> list[Result]:
     """One job, so that the ratios between its sizes come from one sitting."""
-    results = [result for case in cases for result in _large(case, with_lists=True)]
+    results = [result for case in cases for result in _beside_duckdb(case)]
     for smaller, larger in zip([None, *results], results, strict=False):
         larger["comparison"] = f"{larger['seconds'] / larger['lists']:.1f} × DuckDB alone"
         larger["comparison"] += f" ({larger['lists']:.2f} s)"
@@ -102,18 +103,29 @@ def _growth(cases: Sequence[Case]) -> list[Result]:
     return results
 
 
-def _large(case: Case, memory_limit: str | None = None, with_lists: bool = False) -> list[Result]:
+def _beside_duckdb(case: Case) -> list[Result]:
+    """The two take turns, and each keeps its median, because a machine's pace drifts."""
+    ours, theirs = [], []
+    with case.saved("data") as (source, truth):
+        for _ in range(TURNS):
+            ours.append(in_new_process(_discover, source, truth, {}))
+            theirs.append(in_new_process(baselines.time_lists, source, case.model))
+    found = sorted(ours, key=lambda result: result["seconds"])[TURNS // 2]
+    return [_described(case, found) | {"lists": median(theirs)}]
+
+
+def _large(case: Case, memory_limit: str | None = None) -> list[Result]:
+    with case.saved("data") as (source, truth):
+        found = in_new_process(_discover, source, truth, {"memory_limit": memory_limit})
+    return [_described(case, found, f", limit {memory_limit}" if memory_limit else "")]
+
+
+def _described(case: Case, found: Result, remark: str = "") -> Result:
     schema = case.model.schema
     shape = f"{len(schema.tables)} tables, {len(schema.attributes)} attributes"
     work = f"{'company model' if case.model.name == 'company' else shape}, {case.size:,} rows"
-    if memory_limit:
-        work += f", limit {memory_limit}"
-    with case.saved("data") as (source, truth):
-        found = in_new_process(_discover, source, truth, {"memory_limit": memory_limit})
-        result = {"work": work, "model": case.model.name, "size": case.size, "scored": [found]}
-        if with_lists:
-            result["lists"] = in_new_process(baselines.time_lists, source, case.model)
-    return [result | found]
+    about = {"work": work + remark, "model": case.model.name, "size": case.size}
+    return about | found | {"scored": [found]}
 
 
 def _one_test(rows: int) -> list[Result]:

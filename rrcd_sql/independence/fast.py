@@ -20,6 +20,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from rrcd_sql.independence.batches import BATCH_ROWS, in_parallel
 from rrcd_sql.independence.features import Features
 from rrcd_sql.independence.regression import Chosen, Design, inverse_root, residuals
 from rrcd_sql.independence.scale import Scale, curves
@@ -122,8 +123,11 @@ def fast_test(query: Query) -> TestResult:
     answers = [_ask(features, cause, effect, freedom) for cause, effect in questions]
     groups = float(rows)
     spread = by_row(features, used) if query.groupings else features
-    for grouping, leverage in zip(query.groupings, left.leverages, strict=True):
-        sums = grouping.summarise(spread, used, leverage)
+    for sums in in_parallel(
+        lambda at: query.groupings[at].summarise(spread, used, left.leverages[at]),
+        range(len(query.groupings)),
+        query.cause.store.threads if rows > BATCH_ROWS else 1,
+    ):
         for place, answer in enumerate(answers):
             worth = answer.allow_for(sums)
             groups = min(groups, worth) if place == 0 else groups

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,7 +99,7 @@ class Features:
         self.single = whole.single
         self._token = object()
         self._scales: dict[str, Scale] = {}
-        self._blanks: dict[str, Floats] = {}
+        self._averages: dict[str, Floats] = {}
         # More rows reveal finer errors of approximation, so they get more curves.
         self._curves = int(min(max(len(whole) ** 0.25, 3), MOST_CURVES if self.single else 5))
         stride = 1 + (len(cells) - 1) // BATCH_ROWS
@@ -124,6 +125,10 @@ class Features:
         return self.store.matrices.get(
             (self._token, batch.start), lambda: _stacked(self._describe(self.cells.take(batch)))
         )
+
+    def rows_once(self, batch: slice) -> Sequence[Floats]:
+        """The rows of the matrix, for a pass that would only flush the cache by storing them."""
+        return [row for part in self._describe(self.cells.take(batch)).values() for row in part]
 
     def rows_of(self, *parts: str, first: int | None = None) -> list[int]:
         return [row for part in parts for row in self.parts.get(part, [])[:first]]
@@ -179,12 +184,13 @@ class Features:
         else:
             parts = self._of_numbers(cells, offsets, numbers, sizes)
         unknown = sizes == 0
+        known = (~unknown).astype(np.float32)
         for name, rows in parts.items():
-            # Average features hide that a value is missing, which may itself be an effect.
-            if name not in self._blanks:
-                averaged = not self.encoding.complete and not unknown.all()
-                self._blanks[name] = rows[:, ~unknown].mean(axis=1) if averaged else np.zeros(1)
-            rows[:, unknown] = self._blanks[name][:, None]
+            rows *= known
+            if not self.encoding.complete:
+                # Average features hide that a value is missing, which may itself be an effect.
+                average = rows.sum(axis=1, keepdims=True) / max(known.sum(), 1)
+                rows += self._averages.setdefault(name, average) * unknown
         parts["unknown"] = unknown[None].astype(np.float32)
         if not self.single:
             parts["size"] = self._scaled("size", np.log1p(sizes))[None]

@@ -63,7 +63,7 @@ def residuals(
         )
 
     def moments(batch: slice) -> tuple[Floats, list[Floats | None], Floats | None]:
-        rows = stacked(batch)
+        rows = stacked(batch).astype(np.float64)
         few = [grouping.count <= FEW_GROUPS for grouping in groupings]
         given = by_row(rows[width:], used[batch]) if any(few) else rows
         sums = [g.sums(given, batch) if f else None for g, f in zip(groupings, few, strict=True)]
@@ -81,7 +81,7 @@ def residuals(
     slopes = (whiten @ products[width:, :width]).T @ whiten
 
     def left(rows: Floats) -> Floats:
-        return (rows[:width] - slopes @ rows[width:]).astype(np.float32)
+        return (rows[:width] - slopes.astype(rows.dtype) @ rows[width:]).astype(np.float32)
 
     if only_batch is not None:
         values = left(only_batch)
@@ -108,21 +108,28 @@ def inverse_root(products: Floats, ridge: float) -> Floats:
 
 
 def _stack(
-    chosen: Sequence[Chosen], batch: slice, used: Mask, mains: list[int], index: Floats | None
+    chosen: Sequence[Chosen],
+    batch: slice,
+    used: Mask,
+    mains: Sequence[int] = (),
+    index: Floats | None = None,
 ) -> Floats:
-    """The chosen features, then their interactions, then a constant."""
-    rows = np.concatenate([part.source.matrix(batch).take(part.rows, axis=0) for part in chosen])
-    if not used[batch].all():
-        rows = rows.compress(used[batch], axis=1)
-    extra = [np.ones((1, rows.shape[1]), np.float32)]
+    """The chosen features, then their interactions, then a constant. All in single precision."""
+    width = sum(len(part.rows) for part in chosen)
+    pairs = [] if index is None else list(combinations(mains, 2))
+    extra = 0 if index is None else len(pairs) + len(index) * INDEX_CURVES
+    rows, at = np.empty((width + extra + 1, batch.stop - batch.start), np.float32), 0
+    for part in chosen:
+        # Checking the bounds would make NumPy copy twice.
+        part.source.matrix(batch).take(part.rows, 0, rows[at : at + len(part.rows)], "clip")
+        at += len(part.rows)
+    rows[-1] = 1
     if index is not None:
-        first, second = zip(*combinations(mains, 2), strict=True)
-        fitted = index[:, :-1] @ rows[mains] + index[:, -1:]
-        extra[:0] = [
-            rows[list(first)] * rows[list(second)],
-            *(curves(f, INDEX_CURVES) for f in fitted),
-        ]
-    return np.concatenate([rows, *extra], dtype=np.float64)
+        for place, (first, second) in enumerate(pairs, width):
+            np.multiply(rows[first], rows[second], out=rows[place])
+        fitted = index.astype(np.float32) @ rows[[*mains, -1]]
+        np.concatenate([curves(f, INDEX_CURVES) for f in fitted], out=rows[width + len(pairs) : -1])
+    return rows if used[batch].all() else rows.compress(used[batch], axis=1)
 
 
 def _index(targets: Sequence[Chosen], design: Design, used: Mask) -> Floats:
@@ -135,9 +142,9 @@ def _index(targets: Sequence[Chosen], design: Design, used: Mask) -> Floats:
     wanted = [*range(len(leading)), *(len(leading) + main for main in design.mains), -1]
     products = np.zeros((len(wanted), len(wanted)))
     for rows in over_batches(
-        len(used), lambda b: _stack([*leading, *design.given], b, used, [], None)[wanted], 1
+        len(used), lambda b: _stack([*leading, *design.given], b, used)[wanted], 1
     ):
-        products += rows @ rows.T
+        products += rows.astype(float) @ rows.T
         if products[-1, -1] >= 5000:
             break
     count = products[-1, -1]

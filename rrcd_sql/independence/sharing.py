@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from rrcd_sql.independence.batches import over_batches
 from rrcd_sql.model.multisets import Floats, Mask, Members
 
 FEW_GROUPS = 2000  # with more, a regression fits away too little of each to matter
@@ -51,12 +52,16 @@ class Grouping:
         if not present.all():
             moments, sums = moments[present], sums[present]
         mass = moments[:, 0]
+
+        def own(batch: slice) -> Floats:
+            return (rows[batch] * share[batch, None]).T @ rows[batch]
+
         return GroupSums(
             sums=sums,
             mass=mass,
             overlap=np.maximum(mass - moments[:, 1] / mass, 0),
             fitted=np.zeros_like(mass) if leverage is None else leverage[present] / mass,
-            own=(rows * share[:, None]).T @ rows,
+            own=sum(over_batches(len(rows), own, 1), np.zeros((rows.shape[1],) * 2)),
             own_share=max(float(share.sum() / np.count_nonzero(used)), 1e-9),
         )
 

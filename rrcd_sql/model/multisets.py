@@ -16,6 +16,9 @@ Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Rows = slice | Integers
 
+SMALL_CELL = 64
+_NEUTRAL: dict[np.ufunc, float] = {np.add: 0.0, np.maximum: -np.inf, np.minimum: np.inf}
+
 
 @dataclass(frozen=True, eq=False)
 class Members:
@@ -58,10 +61,10 @@ class Members:
                 return self
             offsets = self.offsets[start : stop + 1]
             return Members(offsets - offsets[0], self.rows[offsets[0] : offsets[-1]])
-        starts = self.offsets[chosen]
-        sizes = self.offsets[chosen + 1] - starts
+        starts = self.offsets.take(chosen)
+        sizes = self.offsets[1:].take(chosen) - starts
         shifts = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
-        return Members.from_sizes(sizes, self.rows[shifts + np.arange(len(shifts))])
+        return Members.from_sizes(sizes, self.rows.take(shifts + np.arange(len(shifts))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +119,7 @@ class Multisets:
 
     def observed(self) -> tuple[Integers, Floats]:
         """The offsets and values of the cells, without their missing values."""
-        numbers = self.values.numbers[self.members.rows]
+        numbers = self.values.numbers.take(self.members.rows)
         known = ~np.isnan(numbers)
         if known.all():
             return self.members.offsets, numbers
@@ -162,7 +165,13 @@ class Multisets:
 
 
 def reduce_cells(operation: np.ufunc, offsets: Integers, numbers: Floats) -> Floats:
-    filled = offsets[1:] > offsets[:-1]
-    reduced = np.full(len(filled), np.nan, numbers.dtype)
-    reduced[filled] = operation.reduceat(numbers, offsets[:-1][filled])
-    return reduced
+    sizes = offsets[1:] - offsets[:-1]
+    filled = sizes > 0
+    if sizes.max(initial=0) > SMALL_CELL:
+        reduced = np.full(len(sizes), np.nan, numbers.dtype)
+        reduced[filled] = operation.reduceat(numbers, offsets[:-1][filled])
+        return reduced
+    # reduceat pays for each cell, and `at` for each member.
+    reduced = np.full(len(sizes), _NEUTRAL[operation], numbers.dtype)
+    operation.at(reduced, np.repeat(np.arange(len(sizes)), sizes), numbers)
+    return np.where(filled, reduced, np.nan)

@@ -10,7 +10,7 @@ from scipy import sparse
 from rrcd_sql.model.multisets import Integers, Members
 from rrcd_sql.model.paths import Path
 from rrcd_sql.planner.numbering import Numbering
-from rrcd_sql.planner.walks import Cap, may_converge, walks_sql
+from rrcd_sql.planner.walks import Cap, walks_sql
 
 
 def run_path(
@@ -20,14 +20,13 @@ def run_path(
     inputs = {} if sample is None else {"base_rows": pa.table({"item": sample})}
     walks = walks_sql(path, numbering, start=next(iter(inputs), None), cap=cap)
     items = np.arange(numbering.schema.table(path.base).rows) if sample is None else sample
-    members = "list_distinct(list(member))" if may_converge(path) else "list(member)"
     parts = []
     for piece in np.array_split(items, max(1, min(pieces, len(items)))):
         chosen = f"({walks}) AS walks"
         if len(piece) < len(items):
             chosen += f" WHERE base BETWEEN {piece[0]} AND {piece[-1]}"
         if path.to_many:
-            sql = f"SELECT base, {members} AS members FROM {chosen} GROUP BY base"
+            sql = f"SELECT base, list(member) AS members FROM {chosen} GROUP BY base"
         else:
             sql = f"SELECT base, member AS members FROM {chosen}"
         found = numbering.engine.run(sql, **inputs)
@@ -39,13 +38,17 @@ def run_path(
 
 
 def as_members(column: pa.ChunkedArray) -> Members:
-    """A column of row numbers, or of lists of them. Each list is sorted, to fix rounding."""
+    """A column of row numbers, or of lists of them.
+
+    Each list is sorted, to fix rounding. That also drops the rows that several walks reach, at
+    half the cost of list_distinct.
+    """
     if pa.types.is_integer(column.type):
         return Members.each(column.to_numpy().astype(np.int32, copy=False))
     rows = np.array(pc.list_flatten(column).to_numpy(), dtype=np.int32)
     members = Members.from_sizes(pc.list_value_length(column).to_numpy(), rows)
     matrix = _matrix(members, int(rows.max(initial=0)) + 1)
-    matrix.sort_indices()
+    matrix.sum_duplicates()
     return Members(matrix.indptr, matrix.indices)
 
 

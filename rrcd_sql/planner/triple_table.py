@@ -71,7 +71,7 @@ def each_first_once_sql(rows: str, seed: int) -> str:
         SELECT
             first_item,
             arg_min(middle_item, {_lot(seed)}) AS middle_drawn,
-            list_distinct(arg_min(last_items, {_lot(seed)})) AS last_drawn
+            arg_min(last_items, {_lot(seed)}) AS last_drawn
         FROM ({rows}) AS every_pair
         GROUP BY first_item
     """

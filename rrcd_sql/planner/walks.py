@@ -59,32 +59,25 @@ def revisits(path: Path) -> list[tuple[int, int]]:
     return [(a, b) for b in range(len(tables)) for a in range(b) if tables[a] == tables[b]]
 
 
-def may_converge(path: Path) -> bool:
-    """Whether two walks from one row can end at one row: they must first part, then merge."""
-    parted = False
-    for step in path.steps:
-        if parted and step.reverse().to_many:
-            return True
-        parted = parted or step.to_many
-    return False
-
-
 def count_walks_sql(path: Path, numbering: Numbering, *, start: str | None = None) -> str:
     """Select `item` and `walks` for base rows, by grouped counts: linear in the tables' sizes.
 
     Walks that revisit a row are counted too, so this bounds the work of the join chain.
     """
-    counts = None
-    for step in reversed(path.steps):
+    counts, steps = None, list(path.steps)
+    while steps:
+        step = steps.pop()
         link = f"links.{numbering.link(step.key)}"
         near, far = ("links.item", link) if step.forward else (link, "links.item")
+        if step.forward and steps and not steps[-1].forward:  # into a table and out: one scan
+            near = f"links.{numbering.link(steps.pop().key)}"
         source = f"{numbering.links(step.key.table)} AS links"
         if counts:
             source += f" JOIN ({counts}) AS onward ON onward.item = {far}"
         walks = "sum(walks)" if counts else "count(*)"
         counts = (
             f"SELECT {near} AS item, CAST({walks} AS DOUBLE) AS walks "
-            f"FROM {source} WHERE {link} IS NOT NULL GROUP BY {near}"
+            f"FROM {source} WHERE {near} IS NOT NULL AND {far} IS NOT NULL GROUP BY {near}"
         )
     chosen = f" WHERE item IN (SELECT item FROM {start})" if start else ""
     return f"SELECT item, walks FROM ({counts}) AS counts{chosen}"

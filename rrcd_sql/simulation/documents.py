@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import tomllib
 import unicodedata
@@ -12,15 +11,10 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.files import wide_encoding
 
 _Shape = TypeVar("_Shape")
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _PROBLEMS = {"extra_forbidden": "unknown key", "model_type": "keys with values are expected"}
 
 
@@ -53,10 +47,7 @@ def validated(shape: type[_Shape], document: object, complaint: str) -> _Shape:
 
 def _read_text(file: Path) -> str:
     try:
-        raw = file.read_bytes()
-        encoding = next(
-            (name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig"
-        )
+        encoding = wide_encoding(file.read_bytes()) or "utf-8-sig"
         # One form for accents, or a name might not match itself further down the file.
         return unicodedata.normalize("NFC", file.read_text(encoding))
     except OSError as error:

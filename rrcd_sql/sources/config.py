@@ -8,7 +8,6 @@ types = { role = "category" }
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import tomllib
@@ -19,6 +18,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from rrcd_sql.errors import RrcdError, suggest
+from rrcd_sql.files import wide_encoding
 from rrcd_sql.model.knowledge import Knowledge
 from rrcd_sql.model.names import find_name, written
 from rrcd_sql.model.schema import Kind
@@ -166,9 +166,8 @@ def _text(file: Path) -> str:
         raise RrcdError(
             f"Cannot read the config {file}: {error.strerror}.", "Check the path."
         ) from None
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        return data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise RrcdError(f"Line {line} of {file} is not UTF-8.", "Save the file as UTF-8.") from None

@@ -15,7 +15,8 @@ from scipy import sparse
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.batches import over_batches
-from rrcd_sql.independence.regression import Chosen
+from rrcd_sql.independence.features import Features
+from rrcd_sql.independence.regression import Chosen, Matrix
 from rrcd_sql.independence.shapes import shapes
 from rrcd_sql.model.multisets import Floats, Integers, Mask
 from rrcd_sql.model.paths import Path, Variable
@@ -23,6 +24,7 @@ from rrcd_sql.model.schema import Column
 
 MOST_FEATURES = 8000
 DOUBLE_UP_TO = 300_000  # rows × features
+CACHED_UP_TO = 50_000_000
 MOST_GROUPS = 1000
 ROWS_PER_GROUP = 4
 SAMPLED_ROWS = 3000
@@ -202,11 +204,17 @@ def _gather(
     # Single precision is twice as fast, and enough for one batch; the sum of batches is double.
     precision = np.dtype("float32" if rows * width > DOUBLE_UP_TO else "float64")
 
+    def rows_of(source: Matrix, batch: slice) -> Floats | Sequence[Floats]:
+        if rows * width > CACHED_UP_TO and isinstance(source, Features):
+            return source.rows_once(batch)
+        return source.matrix(batch)
+
     def of_batch(batch: slice) -> tuple[Floats, list[Floats]]:
         features: Floats = np.empty((width, batch.stop - batch.start), precision)
         features[0], at = 1, 1
-        for part in parts:
-            features[at : at + len(part.rows)] = part.source.matrix(batch).take(part.rows, axis=0)
+        for part in (part for part in parts if part.rows):
+            matrix = rows_of(part.source, batch)
+            np.stack([matrix[row] for row in part.rows], out=features[at : at + len(part.rows)])
             at += len(part.rows)
         groups = neighbours[batch].astype(precision)
         matrices = list(_moments(features, groups))

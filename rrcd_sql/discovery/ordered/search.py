@@ -28,7 +28,7 @@ from rrcd_sql.model.schema import Column
 SEARCHED_SHARE = 0.5  # of the minimum strength: weaker causes are conditioned on, but not shown
 CLOSE_CALL = 3.0  # in log-likelihood: the other direction is less than 20 times less likely
 MOST_EFFORT = 40_000
-MOST_LOST = 0.25
+CHANCE_LOSS = 12.0  # in log-likelihood: what noise alone may hide of a loss
 CLEAR_STRENGTH = 0.015
 
 
@@ -134,7 +134,7 @@ class Search:
 
         Two causes are related once their effect is known. A count or a code can fit so poorly as
         an effect that the score would rather pay for that link. The other reading, that two real
-        effects cancel, stands if much of what the link explained is lost without it.
+        effects cancel, stands if half of what the link explained is lost without it.
         """
         tried, suspects = set[tuple[int, int, int]](), self._suspects(order)
         while suspect := next((s for s in suspects if s not in tried), None):
@@ -145,7 +145,7 @@ class Search:
             trial = repaired_order(self.score, self.uses, needs, order, suspect)
             if trial and self._links(trial) < self._links(order):
                 lost = total_score(self.score, order) - total_score(self.score, trial)
-                if lost < suspects[suspect] * MOST_LOST:
+                if lost + CHANCE_LOSS < suspects[suspect] / 2:
                     order, self.needs, suspects = trial, needs, self._suspects(trial)
         return order
 

@@ -15,15 +15,10 @@ from typing import IO, TextIO, cast
 import pyarrow as pa
 
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.files import wide_encoding
 from rrcd_sql.sources.loaded import Remarks
 
 _CHUNK = 1 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _NAME_IT = 'Save it as UTF-8, or name its code page in the config: [csv] encoding = "cp1250".'
 _WORD = re.compile(r"[^\s,;|\"]*[^\x00-\x7f][^\s,;|\"]*")
 # What the letters of other code pages turn into when they are read as Windows-1252.
@@ -39,7 +34,7 @@ def open_text(file: Path, encoding: str) -> TextIO:
 def find_encoding(file: Path, given: str | None, remarks: Remarks) -> str:
     with _open_bytes(file) as data:
         start = data.read(4096)
-    if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
+    if marked := wide_encoding(start):
         return marked
     if given and not start.startswith(codecs.BOM_UTF8):
         try:
