@@ -175,7 +175,7 @@ class _Answer:
             certainty = excess.certainty(own, added)
             ratio = self.statistic / (own + added)
             self.p_value = max(self.p_value, float(special.fdtrc(terms, certainty, ratio)))
-        return excess.groups / max(excess.between, 1e-12)
+        return excess.groups / excess.between if excess.between > 0 else math.inf
 
 
 def _ask(features: Floats, cause: slice, effect: slice, freedom: float) -> _Answer:

@@ -186,11 +186,10 @@ class Features:
         unknown = sizes == 0
         known = (~unknown).astype(np.float32)
         for name, rows in parts.items():
-            rows *= known
             if not self.encoding.complete:
-                # Average features hide that a value is missing, which may itself be an effect.
-                average = rows.sum(axis=1, keepdims=True) / max(known.sum(), 1)
-                rows += self._averages.setdefault(name, average) * unknown
+                # Zero must be average, or it tells that a value is missing, which may be an effect.
+                rows -= self._averages.setdefault(name, rows @ known / max(known.sum(), 1))[:, None]
+            rows *= known
         parts["unknown"] = unknown[None].astype(np.float32)
         if not self.single:
             parts["size"] = self._scaled("size", np.log1p(sizes))[None]

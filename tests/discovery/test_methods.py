@@ -260,6 +260,17 @@ def test_a_long_and_wide_table_is_sampled_and_says_so(company, monkeypatch):
     assert sum("seeded sample of 1,000 or more" in warning for warning in result["warnings"]) == 3
 
 
+def test_a_column_that_its_group_all_but_determines_keeps_its_links():
+    parent_of, _ = family(25, parents=100, children=30_000)
+    place, *others = noise(26, 6, 100)
+    a, b, c = noise(27, 3, 30_000)
+    miles = (place + others[0] / 3)[parent_of] + a / 100
+    child = {"parent_id": parent_of, "miles": miles, "time": miles + (b + c) / 10, "wind": b}
+    parent = {"place": place, **{f"idle{at}": other for at, other in enumerate(others[1:])}}
+    found = links(discover({"parent": parent, "child": child}))
+    assert found == {"miles - place", "miles - time", "time - wind"}
+
+
 def test_many_rows_do_not_hide_a_cause_in_a_small_table():
     parent_of, _ = family(14, parents=60, children=100_000)
     size, hidden = noise(15, 2, 60)

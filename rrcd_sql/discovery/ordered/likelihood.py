@@ -19,8 +19,11 @@ from rrcd_sql.model.schema import Column
 
 RIDGE = 1e-5  # for each row: more than the rounding of products in single precision
 # The shared variance is chosen anew for each set of causes, among these multiples of what it is
-# with none.
+# with none. At higher ones, the ridge would outweigh the columns of a small table.
 SHARED_MULTIPLES = (0, *(2.5**power for power in range(-4, 4)))
+# So a column that its groups all but determine is taken to have this much noise of its own.
+# Otherwise anything that tells the groups apart would seem to explain it.
+LEAST_OWN_NOISE = 0.04
 # Where nothing else decides, prefer the model that leaves less to unrecorded causes.
 SHARED_RELUCTANCE = 1.25
 
@@ -37,14 +40,21 @@ class Likelihood:
             np.array([block.columns for block in alike])
             for _, alike in groupby(blocks, lambda block: len(block.columns))
         ]
+        self._ridge = RIDGE * self.rows
         self._loadings, spectrum = self._shared_effects(products, effect)
         multiples = np.array(SHARED_MULTIPLES if len(spectrum) else (0,))[:, None]
         self._shrinkage = multiples / (1 + multiples * spectrum)
         self._volumes = SHARED_RELUCTANCE * np.log1p(multiples * spectrum).sum(axis=1)
         self._within_blocks: dict[int, list[Floats]] = {}
-        self._ridge = RIDGE * self.rows
-        while self.fit([])[0] == -np.inf and self._ridge < self.rows:
-            self._ridge *= 10  # counts that repeat each other
+        self._floor = 0.0
+        spreads = self._spreads([])
+        if np.exp(2 * (spreads[-1] - spreads[0]) / self.dimensions) < LEAST_OWN_NOISE:
+            self._floor = LEAST_OWN_NOISE * self.rows
+
+    @property
+    def mostly_shared(self) -> bool:
+        """Whether its groups all but determine the effect."""
+        return self._floor > 0
 
     def effective_rows(self, column: int) -> float:
         """The rows, or for a feature that varies only between groups, what the groups are worth."""
@@ -59,18 +69,7 @@ class Likelihood:
 
     def fit(self, columns: Sequence[int]) -> tuple[float, int]:
         """The log-likelihood, up to a constant, and the level of shared variance that gives it."""
-        chosen = [*self._always, *columns, *self._effect]
-        products = self._products.take(chosen, 0).take(chosen, 1)
-        products.flat[:: len(chosen) + 1] += self._ridge
-        if len(self._loadings):
-            loadings = self._loadings.take(chosen, 1)
-            products = products - (loadings.T * self._shrinkage[:, None]) @ loadings
-        try:
-            roots = np.linalg.cholesky(products).diagonal(axis1=-2, axis2=-1)
-        except np.linalg.LinAlgError:
-            return -np.inf, 0  # the features repeat each other, to within rounding
-        spread = np.log(roots[..., -self.dimensions :]).sum(axis=-1)
-        likelihoods = -self.rows * spread - self.dimensions / 2 * self._volumes
+        likelihoods = -self.rows * self._spreads(columns) - self.dimensions / 2 * self._volumes
         level = int(likelihoods.argmax())
         return float(likelihoods[level]), level
 
@@ -81,7 +80,7 @@ class Likelihood:
         if level:
             products -= (self._loadings.take(chosen, 1).T * self._shrinkage[level]) @ self._loadings
         # The last rows are each feature's covariance with the effect's standardised residual.
-        whitened = inverse_root(products.take(chosen, 1), self._ridge) @ products
+        whitened = inverse_root(self._floored(products.take(chosen, 1)), self._ridge) @ products
         gains = []
         for places, within in zip(self._by_width, self._blocks_at(level), strict=True):
             known = whitened.T[places]
@@ -95,6 +94,24 @@ class Likelihood:
                 unexplained = np.linalg.det(np.eye(self.dimensions) - explained)
             gains.append(-self.rows / 2 * np.log(np.maximum(unexplained, 1e-300)))
         return np.concatenate([[], *gains])
+
+    def _spreads(self, columns: Sequence[int]) -> Floats:
+        """The logarithm of the residual's size, at each level of shared variance."""
+        chosen = [*self._always, *columns, *self._effect]
+        products = self._floored(self._products.take(chosen, 0).take(chosen, 1))[None]
+        if len(self._loadings):
+            loadings = self._loadings.take(chosen, 1)
+            products = products - (loadings.T * self._shrinkage[:, None]) @ loadings
+        roots = _root_diagonal(products, self._ridge)
+        spreads: Floats = np.log(roots[:, -self.dimensions :]).sum(axis=1)
+        return spreads
+
+    def _floored(self, products: Floats) -> Floats:
+        if self._floor:
+            products[-self.dimensions :, -self.dimensions :] += self._floor * np.eye(
+                self.dimensions
+            )
+        return products
 
     def _blocks_at(self, level: int) -> list[Floats]:
         if level not in self._within_blocks:
@@ -132,3 +149,14 @@ class Likelihood:
         scale = np.sqrt(variances[shared])[:, None]
         spectrum, axes = np.linalg.eigh(scale * moments.groups[np.ix_(shared, shared)] * scale.T)
         return axes.T @ (scale * moments.by_group[shared]), np.maximum(spectrum, 0)
+
+
+def _root_diagonal(products: Floats, ridge: float) -> Floats:
+    """Of Cholesky factors. Features that repeat each other, to within rounding, need more ridge."""
+    try:
+        roots = np.linalg.cholesky(products + ridge * np.eye(products.shape[-1]))
+    except np.linalg.LinAlgError:
+        if not np.isfinite(products).all():
+            raise
+        return _root_diagonal(products, 4 * ridge)
+    return roots.diagonal(axis1=-2, axis2=-1)

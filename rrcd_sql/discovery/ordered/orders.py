@@ -23,7 +23,9 @@ def best_order(
     if len(needs) <= MOST_FOR_EXACT:
         return exact_order(score, needs)
     order = local_order(score, needs, _any_order(needs))
-    while better := _tucked(score, uses, needs, order, spent):
+    while not spent() and (
+        better := _deferred(score, uses, needs, order) or _tucked(score, uses, needs, order, spent)
+    ):
         order = local_order(score, needs, better)
     return order
 
@@ -125,6 +127,25 @@ def _totals_by_place(
             break
         change += score(other, earlier) - score(other, earlier | bit)
     return totals
+
+
+def _deferred(score: Score, uses: Uses, needs: Sequence[int], start: list[int]) -> list[int] | None:
+    """Move an attribute to the end with all its descendants, if the others then explain it better.
+
+    Nothing loses a cause by that, and no single move gets there.
+    """
+    order = start
+    parents = {a: uses(a, earlier) | needs[a] for a, earlier in with_earlier(order)}
+    for attribute in start:
+        moving = 1 << attribute
+        for later in order:
+            moving |= bool(parents[later] & moving) << later
+        trial = sorted(order, key=lambda a: moving >> a & 1)
+        now, then = (score(attribute, dict(with_earlier(o))[attribute]) for o in (order, trial))
+        if then > now + 1e-6 and total_score(score, trial) > total_score(score, order) + 1e-6:
+            order = trial
+            parents = {a: uses(a, earlier) | needs[a] for a, earlier in with_earlier(order)}
+    return None if order is start else order
 
 
 def _tucked(

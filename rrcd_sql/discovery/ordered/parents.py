@@ -69,9 +69,10 @@ class ParentSearch:
         self._start = frozenset(
             at for at, block in enumerate(self.blocks) if block.plain and block.source in required
         )
-        self._costs = np.array(
-            [self._cost(block, candidates, least_strength, derived) for block in self.blocks]
-        )
+        worth = np.array([self._likelihood.effective_rows(b.columns[0]) for b in self.blocks])
+        self._costs = np.array([self._cost(block, derived) for block in self.blocks])
+        # With many rows every flaw of the regression is significant, so a cause must also matter.
+        self._costs += np.maximum(math.log(candidates), worth * least_strength / 2)
         self.reach = sum(set(self._bits))
         self._rescorer = Rescorer(products, effect)
         # The rows of a sample and those that they reach do not match, which adds noise.
@@ -79,7 +80,8 @@ class ParentSearch:
             self.rows * (1 - sampled_share)
         )
         self.weight = 1 / sampled_share
-        self._surcharge = max(self.slack - math.log(candidates) - math.log(self.rows) / 2, 0)
+        charged = math.log(candidates) + math.log(self.rows) / 2
+        self._surcharges = np.maximum(self.slack * worth / self.rows - charged, 0)
         self._rescored: dict[State, float] = {}
         self._fits: dict[State, tuple[float, int]] = {}
         self._gains: dict[State, Floats] = {}
@@ -102,6 +104,20 @@ class ParentSearch:
             fitting = (c for _, c in self._searched if c.uses & ~earlier == 0)
             self._best[earlier] = max(fitting, key=lambda choice: choice.score)
         return self._best[earlier]
+
+    def causes(self, earlier: int) -> State:
+        """The best choice, and any cause that it lacks which gains twice its cost.
+
+        Correcting the score is rough enough to rank a set below a part of itself. That may only
+        sway the order, and not lose a link.
+        """
+        state, allowed = self.best(earlier).state, self._allowed(earlier)
+        while larger := self._additions(state, allowed):
+            [added] = larger[0] - state
+            if self._score(larger[0]) - self._score(state) < self._costs[added]:
+                break
+            state = larger[0]
+        return state
 
     def shortfalls(self, state: State) -> dict[Variable, tuple[float, float]]:
         """For each variable, what its best block would gain in this state, and its cost."""
@@ -156,8 +172,7 @@ class ParentSearch:
 
     def _search(self, earlier: int) -> None:
         """Add the best block while that helps, else drop or swap one, until nothing helps."""
-        allowed = np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
-        state = self._start
+        state, allowed = self._start, self._allowed(earlier)
         while True:
             options = self._additions(state, allowed)
             if not any(self._score(option) > self._score(state) for option in options):
@@ -180,21 +195,26 @@ class ParentSearch:
         self._searched.append((earlier, Choice(self._final(state), state, uses)))
         self._best.clear()
 
+    def _allowed(self, earlier: int) -> Mask:
+        return np.array([bit & ~earlier == 0 for bit in self._bits], dtype=bool)
+
     def _final(self, state: State) -> float:
         """The score that orders are compared by.
 
         With many rows, the flaws that remain in it outweigh the costs, which grow only as their
-        logarithm. So each cause is charged in proportion to the rows, but never more than it gains.
+        logarithm. So each cause is charged in proportion to what its rows are worth, but never
+        more than it gains.
         """
         if state and state not in self._rescored:
             score = self._score(state)
             gain = score + sum(self._costs[at] for at in sorted(state)) - self._score(frozenset())
-            self._rescored[state] = score + gain * (
-                self._rescorer.ratio([self.blocks[at].columns for at in sorted(state)], gain) - 1
-            )
-            for at in sorted(state) if self._surcharge else ():
+            self._rescored[state] = score
+            if not self._likelihood.mostly_shared:  # the better models know no shared effects
+                columns = [self.blocks[at].columns for at in sorted(state)]
+                self._rescored[state] += gain * (self._rescorer.ratio(columns, gain) - 1)
+            for at in (at for at in sorted(state) if self._surcharges[at]):
                 own_gain = max(score - self._score(state - {at}), 0)
-                self._rescored[state] -= min(self._surcharge, 0.75 * own_gain)
+                self._rescored[state] -= min(self._surcharges[at], 0.75 * own_gain)
         return self._rescored[state] if state else self._score(state)
 
     def _additions(self, state: State, allowed: Mask) -> list[State]:
@@ -203,8 +223,13 @@ class ParentSearch:
             free &= self._sources != self._sources[at]
         if not free.any():
             return []
-        best = int(np.where(free, self._net_gains(state), -np.inf).argmax())
-        return [state | {best}]
+        net = self._net_gains(state)
+        while True:
+            best = int(np.flatnonzero(free)[net[free].argmax()])
+            # Rounding can promise a gain for features that repeat others. Hold it to the real fit.
+            if net[best] <= 0 or (real := self._score(state | {best}) - self._score(state)) > 0:
+                return [state | {best}]
+            net[best] = real
 
     def _net_gains(self, state: State) -> Floats:
         if state not in self._gains:
@@ -227,15 +252,9 @@ class ParentSearch:
     def _columns(self, state: State) -> list[int]:
         return [column for at in sorted(state) for column in self.blocks[at].columns]
 
-    def _cost(
-        self, block: Block, candidates: int, least_strength: float, derived: Collection[Column]
-    ) -> float:
-        rows = self.rows
-        coefficients = (len(block.features) or len(block.columns)) * self._likelihood.dimensions
-        cost = coefficients * math.log(rows) / 2 + (0 if block.plain else OTHER_SHAPE_COST)
-        # With many rows every flaw of the regression is significant, so a cause must also matter.
-        worth = self._likelihood.effective_rows(block.columns[0])
-        cost += max(math.log(candidates), worth * least_strength / 2)
+    def _cost(self, block: Block, derived: Collection[Column]) -> float:
+        coefficients = len(block.columns) * self._likelihood.dimensions
+        cost = coefficients * math.log(self.rows) / 2 + (0 if block.plain else OTHER_SHAPE_COST)
         is_derived = isinstance(block.source, Variable) and block.source.column in derived
         return cost + DERIVED_COST * is_derived
 

@@ -121,7 +121,7 @@ class Search:
         for attribute, earlier in with_earlier(fit.order):
             effect = self.columns[attribute]
             if search := self.parents.get(effect):
-                fit.states[effect] = search.best(earlier).state
+                fit.states[effect] = search.causes(earlier)
                 for block in (search.blocks[at] for at in sorted(fit.states[effect])):
                     if isinstance(block.source, Variable):
                         fit.features[Dependency(block.source, effect)] = block.features
