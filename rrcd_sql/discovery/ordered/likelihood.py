@@ -19,11 +19,13 @@ from rrcd_sql.model.schema import Column
 
 RIDGE = 1e-5  # for each row: more than the rounding of products in single precision
 # The shared variance is chosen anew for each set of causes, among these multiples of what it is
-# with none. At higher ones, the ridge would outweigh the columns of a small table.
+# with none.
 SHARED_MULTIPLES = (0, *(2.5**power for power in range(-4, 4)))
-# So a column that its groups all but determine is taken to have this much noise of its own.
-# Otherwise anything that tells the groups apart would seem to explain it.
-LEAST_OWN_NOISE = 0.04
+# A column that its groups all but determine needs higher multiples, or anything that tells the
+# groups apart would seem to explain it. Past these, the ridge would outweigh the columns of a small
+# table, so such a column is taken to have a little noise of its own instead.
+LITTLE_OWN_NOISE = 0.04
+MORE_SHARED = 5
 # Where nothing else decides, prefer the model that leaves less to unrecorded causes.
 SHARED_RELUCTANCE = 1.25
 
@@ -40,21 +42,16 @@ class Likelihood:
             np.array([block.columns for block in alike])
             for _, alike in groupby(blocks, lambda block: len(block.columns))
         ]
-        self._ridge = RIDGE * self.rows
-        self._loadings, spectrum = self._shared_effects(products, effect)
-        multiples = np.array(SHARED_MULTIPLES if len(spectrum) else (0,))[:, None]
-        self._shrinkage = multiples / (1 + multiples * spectrum)
-        self._volumes = SHARED_RELUCTANCE * np.log1p(multiples * spectrum).sum(axis=1)
+        self._ridge, self._floor = RIDGE * self.rows, 0.0
         self._within_blocks: dict[int, list[Floats]] = {}
-        self._floor = 0.0
+        loadings, spectrum = self._shared_effects(products, effect)
+        self._share(loadings, spectrum)
         spreads = self._spreads([])
-        if np.exp(2 * (spreads[-1] - spreads[0]) / self.dimensions) < LEAST_OWN_NOISE:
-            self._floor = LEAST_OWN_NOISE * self.rows
-
-    @property
-    def mostly_shared(self) -> bool:
-        """Whether its groups all but determine the effect."""
-        return self._floor > 0
+        own = float(np.exp(2 * (spreads[-1] - spreads[0]) / self.dimensions))
+        self.mostly_shared = own < LITTLE_OWN_NOISE
+        if self.mostly_shared:
+            self._share(loadings * np.sqrt(MORE_SHARED), spectrum * MORE_SHARED)
+            self._floor = max(LITTLE_OWN_NOISE / MORE_SHARED - own, 0) * self.rows
 
     def effective_rows(self, column: int) -> float:
         """The rows, or for a feature that varies only between groups, what the groups are worth."""
@@ -94,6 +91,12 @@ class Likelihood:
                 unexplained = np.linalg.det(np.eye(self.dimensions) - explained)
             gains.append(-self.rows / 2 * np.log(np.maximum(unexplained, 1e-300)))
         return np.concatenate([[], *gains])
+
+    def _share(self, loadings: Floats, spectrum: Floats) -> None:
+        multiples = np.array(SHARED_MULTIPLES if len(spectrum) else (0,))[:, None]
+        self._loadings = loadings
+        self._shrinkage = multiples / (1 + multiples * spectrum)
+        self._volumes = SHARED_RELUCTANCE * np.log1p(multiples * spectrum).sum(axis=1)
 
     def _spreads(self, columns: Sequence[int]) -> Floats:
         """The logarithm of the residual's size, at each level of shared variance."""
