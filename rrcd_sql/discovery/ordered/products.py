@@ -202,7 +202,8 @@ def _gather(
     neighbours = sparse.hstack([sparse.csr_array((rows, 0)), *means], "csr", dtype=np.float64)
 
     # Single precision is twice as fast, and enough for one batch; the sum of batches is double.
-    precision = np.dtype("float32" if rows * width > DOUBLE_UP_TO else "float64")
+    # It is not enough with shared effects, which leave small differences of large sums.
+    precision = np.dtype("float32" if rows * width > DOUBLE_UP_TO and not means else "float64")
 
     def rows_of(source: Matrix, batch: slice) -> Floats | Sequence[Floats]:
         if rows * width > CACHED_UP_TO and isinstance(source, Features):

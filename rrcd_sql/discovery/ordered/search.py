@@ -21,6 +21,7 @@ from rrcd_sql.discovery.ordered.parents import Choice, ParentSearch, State
 from rrcd_sql.discovery.ordered.products import cross_products
 from rrcd_sql.discovery.structure import Fate
 from rrcd_sql.discovery.study import Study
+from rrcd_sql.independence.fast import FEWEST_ROWS
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.paths import Dependency, Path, Variable
 from rrcd_sql.model.schema import Column
@@ -55,13 +56,13 @@ class Search:
     ) -> None:
         self.study = study
         self.columns = study.schema.attributes
+        self._reaching: dict[Path, int] = {}
         bits = {column: 1 << at for at, column in enumerate(self.columns)}
         derived = {formula.column for formula in formulas if formula.explains_all}
         possible: dict[Column, set[Variable]] = defaultdict(set)
         for side in (side for link in candidates for side in (link, link.reverse())):
-            if study.rules.allows(side) and (
-                side.effect not in derived or side in study.rules.required
-            ):
+            is_open = side.effect not in derived and self._is_testable(side.cause.path)
+            if study.rules.allows(side) and (is_open or side in study.rules.required):
                 possible[side.effect].add(side.cause)
         computed = {
             (d.cause.column, d.effect) for formula in formulas for d in formula.dependencies
@@ -129,6 +130,12 @@ class Search:
                         fit.counted[effect].append(block.source)
         return fit
 
+    def _is_testable(self, path: Path) -> bool:
+        """A path that only a few rows can follow would merely single those rows out."""
+        if path not in self._reaching:
+            self._reaching[path] = int((self.study.dataset.planner.members(path).sizes > 0).sum())
+        return self._reaching[path] >= FEWEST_ROWS
+
     def _sparser(self, order: list[int]) -> list[int]:
         """Put a common effect after its causes, where that explains a link away.
 
@@ -189,6 +196,8 @@ class Search:
             )
             if objection := self.study.rules.objection(Dependency(cause, effect)):
                 fates[link] = Fate("forbidden", f"Your knowledge rules it out: {objection}.")
+            elif not self._is_testable(cause.path):
+                fates[link] = Fate("set aside", f"Too few rows of {effect.table} reach it.")
             elif cause not in shortfalls.get(effect, ()):
                 fates[link] = Fate("set aside", f"{effect} is computed from other columns.")
             else:
