@@ -78,7 +78,7 @@ def repaired_order(
         waiting.remove(ready)
         start.append(ready)
         placed |= 1 << ready
-    parents = {attribute: uses(attribute, earlier) for attribute, earlier in with_earlier(order)}
+    parents = parents_in(order, uses)
     near = {
         a for a in order for c in changed if a == c or parents[a] >> c & 1 or parents[c] >> a & 1
     }
@@ -104,6 +104,10 @@ def reversal_cost(
 
 def total_score(score: Score, order: Sequence[int]) -> float:
     return sum(score(attribute, earlier) for attribute, earlier in with_earlier(order))
+
+
+def parents_in(order: Sequence[int], uses: Uses) -> dict[int, int]:
+    return {attribute: uses(attribute, earlier) for attribute, earlier in with_earlier(order)}
 
 
 def with_earlier(order: Sequence[int]) -> list[tuple[int, int]]:
@@ -135,16 +139,16 @@ def _deferred(score: Score, uses: Uses, needs: Sequence[int], start: list[int]) 
     Nothing loses a cause by that, and no single move gets there.
     """
     order = start
-    parents = {a: uses(a, earlier) | needs[a] for a, earlier in with_earlier(order)}
+    parents = parents_in(order, uses)
     for attribute in start:
         moving = 1 << attribute
         for later in order:
-            moving |= bool(parents[later] & moving) << later
+            moving |= bool((parents[later] | needs[later]) & moving) << later
         trial = sorted(order, key=lambda a: moving >> a & 1)
         now, then = (score(attribute, dict(with_earlier(o))[attribute]) for o in (order, trial))
         if then > now + 1e-6 and total_score(score, trial) > total_score(score, order) + 1e-6:
             order = trial
-            parents = {a: uses(a, earlier) | needs[a] for a, earlier in with_earlier(order)}
+            parents = parents_in(order, uses)
     return None if order is start else order
 
 
@@ -157,7 +161,7 @@ def _tucked(
     attributes that this disturbs settle, and keep the outcome if it is better.
     """
     order, total = start, total_score(score, start)
-    parents = {attribute: uses(attribute, earlier) for attribute, earlier in with_earlier(order)}
+    parents = parents_in(order, uses)
     for effect, cause in [(e, c) for e in start for c in start if parents[e] >> c & 1]:
         if spent():
             break
@@ -180,7 +184,7 @@ def _tucked(
         trial = local_order(score, needs, trial, [*movable, cause, effect])
         if total_score(score, trial) > total + 1e-6:
             order, total = trial, total_score(score, trial)
-            parents = {a: uses(a, earlier) for a, earlier in with_earlier(order)}
+            parents = parents_in(order, uses)
     return None if order is start else order
 
 

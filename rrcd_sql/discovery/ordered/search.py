@@ -12,6 +12,7 @@ from rrcd_sql.discovery.ordered.budget import searchable_rows
 from rrcd_sql.discovery.ordered.orders import (
     MOST_FOR_EXACT,
     best_order,
+    parents_in,
     repaired_order,
     reversal_cost,
     total_score,
@@ -158,7 +159,7 @@ class Search:
 
     def _suspects(self, order: Sequence[int]) -> dict[tuple[int, int, int], float]:
         """As in `Fit`, with the gain of each. The two causes must themselves be linked."""
-        uses = {at: self.uses(at, earlier) for at, earlier in with_earlier(order)}
+        uses = parents_in(order, self.uses)
         return {
             (cause, attribute, other): gain * search.weight
             for attribute, search, choice in self._choices(order)
