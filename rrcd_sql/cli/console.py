@@ -14,7 +14,8 @@ from typing import Any, TextIO
 
 from rrcd_sql.redaction import redacted
 
-SECONDS_BETWEEN_LINES = 5
+SECONDS_BETWEEN_LINES = 5  # at first; the gap doubles, so that a long run leaves a short log
+MOST_SECONDS_BETWEEN = 60
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -87,13 +88,14 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task("")
     last_line: float | None = None
+    gap = SECONDS_BETWEEN_LINES / 2
 
     def report(doing: str, done: int, total: int) -> None:
-        nonlocal last_line
-        line = f"{doing} ({done + 1} of {total})" if total else doing
-        if last_line is None or (not live and time.monotonic() - last_line > SECONDS_BETWEEN_LINES):
+        nonlocal last_line, gap
+        line = f"{doing} ({done / total:.0%})" if total else doing
+        if last_line is None or (not live and time.monotonic() - last_line > gap):
             say(line)
-            last_line = time.monotonic()
+            last_line, gap = time.monotonic(), min(2 * gap, MOST_SECONDS_BETWEEN)
         if live:
             bar.update(task, description=printable(line), completed=done, total=total or 1)
             bar.start()

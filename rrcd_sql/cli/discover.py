@@ -40,6 +40,7 @@ def discover(
     ] = None,
     seed: options.SeedOption = None,
     config: options.ConfigOption = None,
+    whole: options.AllOption = False,
     json: options.JsonOption = None,
     report: options.ReportOption = None,
     export: Annotated[
@@ -102,4 +103,4 @@ def discover(
             catalog=record,
             progress=progress,
         )
-    outputs.write(result)
+    outputs.write(result, whole=whole)

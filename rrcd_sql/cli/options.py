@@ -52,6 +52,9 @@ MemoryOption = Annotated[
     str | None,
     typer.Option(metavar="SIZE", help="Such as 4GB (half of the machine's by default)."),
 ]
+AllOption = Annotated[
+    bool, typer.Option("--all", help="Print every finding and warning, however many there are.")
+]
 JsonOption = Annotated[
     str | None, typer.Option(metavar="FILE|-", help="Write JSON; - is standard output.")
 ]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from functools import partial
 from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,9 +13,10 @@ from rrcd_sql.files import Input, check_target, replacing
 from rrcd_sql.report import formats
 
 if TYPE_CHECKING:
+    from rrcd_sql.model.record import Record
     from rrcd_sql.result import Result
 
-MOST_SPELLED_OUT = 30
+SCREEN = 60  # lines
 _PLAIN_SIGNS = str.maketrans({"←": "<-", "→": "->", "—": "--", "…": "..."})
 
 
@@ -37,16 +37,15 @@ class Outputs:
                 raise RrcdError(f"{path} is named twice.", "Give each output its own file.")
             seen.add(path.resolve())
 
-    def write(self, result: Result) -> None:
+    def write(self, result: Result, *, whole: bool = False) -> None:
         """No output that fails costs the user any of the others."""
-        from rrcd_sql.report.text import result_text
+        from rrcd_sql.report.overview import folded
 
         record = result._record
-        for warning in record.warnings:
+        for warning in record.warnings if whole or self._json_only else folded(record.warnings):
             console.warn(warning)
         try:
-            text = partial(result_text, record, warnings=False, most=MOST_SPELLED_OUT)
-            show(result.to_json() if self._json_only else text())
+            show(result.to_json() if self._json_only else _text(record, whole=whole))
         finally:
             self._write_files(result)
 
@@ -60,6 +59,17 @@ class Outputs:
                 failures.append(error)
         if failures:
             raise RrcdError(" ".join(error.problem for error in failures), failures[0].remedy)
+
+
+def _text(record: Record, *, whole: bool) -> str:
+    from rrcd_sql.report import kinds
+    from rrcd_sql.report.overview import next_commands, overview_text
+    from rrcd_sql.report.text import result_text
+
+    text = result_text(record, warnings=False, whole=whole)
+    if text.count("\n") > SCREEN and not whole and not kinds.targets(record):
+        text = overview_text(record)
+    return "\n".join(filter(None, [text, next_commands(record)]))
 
 
 def show(text: str) -> None:

@@ -55,7 +55,10 @@ def list_runs(json: options.JsonOption = None, limit: Limit = None) -> None:
 
 @app.command("show")
 def show_run(
-    run_id: RunId, json: options.JsonOption = None, report: options.ReportOption = None
+    run_id: RunId,
+    json: options.JsonOption = None,
+    report: options.ReportOption = None,
+    whole: options.AllOption = False,
 ) -> None:
     """Show a run's result, or how far it has come.
 
@@ -69,7 +72,7 @@ def show_run(
         if json != "-":
             show(console.printable(_description(run)))
         if run.state == "done" or json or report:
-            outputs.write(rrcd_sql.Result.from_dict(catalog.result(run_id)))
+            outputs.write(rrcd_sql.Result.from_dict(catalog.result(run_id)), whole=whole)
 
 
 @app.command()

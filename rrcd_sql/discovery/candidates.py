@@ -8,28 +8,19 @@ from itertools import islice, product
 
 from rrcd_sql.discovery.draft import Draft
 from rrcd_sql.discovery.formulas import find_formulas
+from rrcd_sql.discovery.limits import MOST_PATHS, refuse_past_limits
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.paths import Dependency, Path, Term, candidates, paths_from, steps_from
 from rrcd_sql.model.schema import Column
 
-MOST_CANDIDATES = 20_000
-MOST_PATHS = 50_000
+MOST_CAUSES = 20_000  # of one column
 
 
 def all_candidates(study: Study) -> list[Dependency]:
     """Every link within the hop limit, and those that the user named, each in one direction."""
-    schema, hops = study.schema, study.settings.max_hops
-    paths = (path for table in schema.tables for path in paths_from(schema, table.name, hops))
-    too_many = next(islice(paths, MOST_PATHS, None), None) is not None
-    found = [] if too_many else list(islice(candidates(schema, hops), MOST_CANDIDATES + 1))
-    if too_many or len(found) > MOST_CANDIDATES:
-        what = f"{MOST_PATHS:,} paths" if too_many else f"{MOST_CANDIDATES:,} candidates"
-        raise RrcdError(
-            f"Within {hops} hops there are more than {what}, which is the limit.",
-            "Name one column with --target, lower --max-hops, or choose fewer tables and columns "
-            "in rrcd.toml.",
-        )
+    refuse_past_limits(study)
+    found = candidates(study.schema, study.settings.max_hops)
     named = (*study.rules.required, *(study.adjacencies or ()))
     if not study.settings.time and (lagged := [d for d in named if d.cause.is_past]):
         raise RrcdError(
@@ -49,9 +40,9 @@ def candidates_of(study: Study, effect: Column) -> list[Dependency]:
         for name in study.schema.table(path.end).attributes
         if (path.end, name) != effect
     }
-    if len(found) > MOST_CANDIDATES:
+    if len(found) > MOST_CAUSES:
         raise RrcdError(
-            f"{effect} has {len(found):,} possible causes; the limit is {MOST_CANDIDATES:,}.",
+            f"{effect} has {len(found):,} possible causes; the limit is {MOST_CAUSES:,}.",
             "Lower --max-hops, or choose fewer tables and columns in rrcd.toml.",
         )
     return sorted(found)

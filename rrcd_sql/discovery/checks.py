@@ -6,13 +6,11 @@ candidates that were removed, tables past the hop limit, and the same column in 
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import networkx as nx
 
-from rrcd_sql.discovery.backends import Question, fast_backend
 from rrcd_sql.discovery.draft import Draft
 from rrcd_sql.discovery.settings import MOST_HOPS
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
@@ -117,11 +115,12 @@ def _failures(
     study: Study, structure: Structure, implied: Sequence[Dependency]
 ) -> list[tuple[Dependency, TestResult]]:
     """The clearest failure for each pair of columns, clearest first."""
-    failures = [
-        (dependency, result)
-        for dependency in study.progress.each("Checking the model", implied)
-        if (result := _failed(study, structure.question(study.dataset, dependency), len(implied)))
-    ]
+    alpha = study.settings.alpha / max(len(implied), 1) / 10
+    least, failures = max(study.settings.min_strength, LEAST_STRENGTH), []
+    for dependency in study.progress.each("Checking the model", implied):
+        question = structure.question(study.dataset, dependency)
+        if result := study.clear_dependence("check", question, alpha, least):
+            failures.append((dependency, result))
     clearest: dict[frozenset[Column], tuple[Dependency, TestResult]] = {}
     for dependency, result in sorted(
         failures, key=lambda failure: (failure[1].p_value, failure[0])
@@ -130,17 +129,6 @@ def _failures(
             frozenset((dependency.cause.column, dependency.effect)), (dependency, result)
         )
     return list(clearest.values())
-
-
-def _failed(study: Study, careful: Question, among: int) -> TestResult | None:
-    """The result of a test, if it finds a clear dependence."""
-    # Allowing for shared neighbours can only raise the p-value, so it is rarely needed.
-    for question in (dataclasses.replace(careful, groupings=()), careful):
-        result = study.ask("check", question, backend=fast_backend)
-        matters = (result.strength or 0) >= max(study.settings.min_strength, LEAST_STRENGTH)
-        if not matters or result.p_value >= study.settings.alpha / among / 10:
-            return None
-    return result
 
 
 def _further(study: Study) -> Iterator[Dependency]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Literal
 
-from rrcd_sql.discovery.backends import fast_backend, fast_query
+from rrcd_sql.discovery.backends import fast_query
 from rrcd_sql.discovery.dataset import Derived
 from rrcd_sql.discovery.draft import Draft
 from rrcd_sql.discovery.fitting import FITTED_ROWS
@@ -50,9 +50,8 @@ def _tested(draft: Draft, effect: Column, path: Path) -> CountEffect | None:
         v for v in structure.parents(effect) if v.is_past or v.path.steps[: path.hops] != path.steps
     )
     question = replace(careful, given=tuple(given), counts=tuple(others))
-    result = study.ask("count", question, backend=fast_backend)
-    strength = result.strength or 0.0
-    if result.p_value > draft.strict_alpha or strength < study.settings.min_strength:
+    least = study.settings.min_strength
+    if not (result := study.clear_dependence("count", question, draft.strict_alpha, least)):
         return None
     query = fast_query(dataset, question)
     used = query.usable_rows()
@@ -65,7 +64,7 @@ def _tested(draft: Draft, effect: Column, path: Path) -> CountEffect | None:
         path=path.tables,
         written=write_path(path, study.schema),
         p_value=result.p_value,
-        strength=strength,
+        strength=result.strength or 0.0,
         sign=None if query.effect.cells.categorical else sign,
         held_fixed=tuple(map(dataset.label, held)),
     )

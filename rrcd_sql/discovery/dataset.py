@@ -34,6 +34,7 @@ from rrcd_sql.model.windows import NO_WINDOW, NOT_LATER, Grain
 from rrcd_sql.planner.planner import Planner
 
 SHARING_HOPS = 3
+MOST_GROUPINGS = 12  # of one table's rows; every test and every fit allows for each
 
 
 class Derived(NamedTuple):
@@ -77,6 +78,7 @@ class Dataset:
         self._aggregates: dict[tuple[Operand, Summary], Derived] = {}
         self._moments: dict[Term, Values] = {}
         self._shared: dict[str, list[Path]] = {}
+        self._distinct: dict[str, list[Path]] = {}
         self._samples: dict[int, Dataset] = {}
         self._fingerprints: dict[str, int] = {}
 
@@ -216,7 +218,17 @@ class Dataset:
         return [path for path in self.shared_paths(table) if not path.to_many]
 
     def groupings(self, table: str) -> list[Grouping]:
-        return [self.grouping(path) for path in self.shared_paths(table)]
+        return [self.grouping(path) for path in self.distinct_shared_paths(table)]
+
+    def distinct_shared_paths(self, table: str) -> list[Path]:
+        """One for each way of grouping the rows. Of very many, parents and near ones go first."""
+        if table not in self._distinct:
+            kept: list[Path] = []
+            for path in sorted(self.shared_paths(table), key=lambda p: (p.to_many, p.hops)):
+                if not any(self.grouping(path).is_like(self.grouping(other)) for other in kept):
+                    kept.append(path)
+            self._distinct[table] = kept[:MOST_GROUPINGS]
+        return self._distinct[table]
 
 
 def _leads_to_shared(path: Path) -> bool:

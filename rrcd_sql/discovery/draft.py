@@ -15,7 +15,7 @@ from rrcd_sql.discovery.study import Study
 from rrcd_sql.mechanisms.description import Description
 from rrcd_sql.mechanisms.mechanism import Mechanism
 from rrcd_sql.model.equivalence import Arrow
-from rrcd_sql.model.paths import Dependency
+from rrcd_sql.model.paths import Dependency, Path
 from rrcd_sql.model.record import CountEffect, SharedCause
 from rrcd_sql.model.schema import Column
 
@@ -42,6 +42,8 @@ class Draft:
     every_candidate: Sequence[Dependency]
     candidates: Sequence[Dependency]  # those still to be decided
     timed: frozenset[Dependency] = frozenset()  # candidates with no reverse: the past, and clocks
+    screened_out: int = 0  # candidates that a screen dropped, which are not listed
+    unsearched: frozenset[Path] = frozenset()  # too far away for the budget
     set_aside: Mapping[Dependency, Fate] = field(default_factory=dict)
     cues: Mapping[Arrow, Sequence[Evidence]] = field(default_factory=dict)
     formulas: Sequence[Formula] = ()
@@ -61,7 +63,8 @@ class Draft:
     @property
     def strict_alpha(self) -> float:
         """The level for one candidate at which `alpha` bounds any false one (Bonferroni)."""
-        return self.study.settings.alpha / max(len(self.every_candidate) + len(self.timed), 1)
+        considered = len(self.every_candidate) + len(self.timed) + self.screened_out
+        return self.study.settings.alpha / max(considered, 1)
 
     @property
     def derived(self) -> set[Column]:

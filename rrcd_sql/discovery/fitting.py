@@ -84,11 +84,15 @@ def _is_weak(draft: Draft, dependency: Dependency) -> bool:
 
 
 def fitted_sample(dataset: Dataset, effect: Column) -> Dataset:
+    return dataset.at_most(rows_to_fit(dataset, effect))
+
+
+def rows_to_fit(dataset: Dataset, effect: Column) -> int:
     """Sizes are powers of two, so that most columns of a table share one sample."""
     cells = dataset.cells(Term.own(effect))
     worth = Encoding.of(cells.values).information * (1 - np.isnan(cells.values.numbers).mean())
     doublings = int(np.log2(1 / max(worth, FITTED_ROWS / MOST_FITTED_ROWS)))
-    return dataset.at_most(FITTED_ROWS << doublings)
+    return FITTED_ROWS << doublings
 
 
 def observe(

@@ -14,8 +14,9 @@ from rrcd_sql.discovery.count_effects import find_count_effects
 from rrcd_sql.discovery.draft import Draft, Pass
 from rrcd_sql.discovery.fitting import fit_mechanisms, hide_weak
 from rrcd_sql.discovery.gaps import fill_gaps
-from rrcd_sql.discovery.ordered.budget import within_budget, without_crowds
+from rrcd_sql.discovery.ordered.budget import declare_unsearched, within_budget, without_crowds
 from rrcd_sql.discovery.ordered.confirmation import confirm, confirm_weak
+from rrcd_sql.discovery.ordered.screen import screen
 from rrcd_sql.discovery.ordered.search import build_objective, choose_forms, search_orders
 from rrcd_sql.discovery.orientation.cues import gather_cues, order_by_facts
 from rrcd_sql.discovery.orientation.grading import draw_arrows, grade_arrows, overrule_cues
@@ -58,7 +59,7 @@ def _published(orienting: Orient) -> list[Pass]:
 
 METHODS = {
     "ordered": _method(
-        [order_by_facts, set_formulas_aside, use_clocks, without_crowds, within_budget],
+        [order_by_facts, within_budget, set_formulas_aside, use_clocks, screen, without_crowds],
         [
             build_objective,
             search_orders,
@@ -69,7 +70,7 @@ METHODS = {
             hide_weak,
             draw_arrows,
         ],
-        [confirm_weak, check_model, find_count_effects],
+        [declare_unsearched, confirm_weak, check_model, find_count_effects],
     ),
     "rrcd": _published(orient_robustly),
     "rpcd": _published(orient_naively),

@@ -66,6 +66,7 @@ def record_of(draft: Draft, dialect: str) -> Record:
         candidates=tuple(
             _verdict(draft, findings, link) for link in [*draft.every_candidate, *lags]
         ),
+        screened_out=draft.screened_out,
         votes=tuple(
             VoteRecord(
                 **{place: ColumnName.of(c) for place, c in tally.junction._asdict().items()},

@@ -7,7 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from rrcd_sql.discovery.backends import Backend, Question, backend_for, backend_notices
+from rrcd_sql.discovery.backends import (
+    Backend,
+    Question,
+    backend_for,
+    backend_notices,
+    fast_backend,
+)
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.progress import Progress
 from rrcd_sql.discovery.rules import Rules
@@ -52,6 +58,17 @@ class Study:
 
     def ask(self, phase: str, question: Question, *, backend: Backend | None = None) -> TestResult:
         return self.tester.ask(self.dataset, phase, question, backend=backend)
+
+    def clear_dependence(
+        self, phase: str, careful: Question, alpha: float, least_strength: float
+    ) -> TestResult | None:
+        """The result of the fast test, if it is significant and that strong."""
+        # Allowing for shared neighbours can only raise the p-value, so it is rarely needed.
+        for question in (dataclasses.replace(careful, groupings=()), careful):
+            result = self.ask(phase, question, backend=fast_backend)
+            if result.p_value > alpha or (result.strength or 0) < least_strength:
+                return None
+        return result
 
     def describe(self) -> dict[str, Any]:
         """All that decides the result, but for the data, as JSON values."""

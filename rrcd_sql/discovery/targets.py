@@ -12,10 +12,11 @@ from dataclasses import replace
 
 from rrcd_sql.discovery.candidates import all_candidates, candidates_of
 from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.discovery.fitting import fitted_sample
-from rrcd_sql.discovery.ordered.budget import without_crowds
+from rrcd_sql.discovery.fitting import rows_to_fit
+from rrcd_sql.discovery.ordered.budget import on_affordable_rows, without_crowds
 from rrcd_sql.discovery.ordered.objective import TOLERANCE, Objective
 from rrcd_sql.discovery.ordered.problem import Problem
+from rrcd_sql.discovery.ordered.screen import screen
 from rrcd_sql.discovery.ordered.selection import Selection
 from rrcd_sql.discovery.structure import Fate
 from rrcd_sql.discovery.timelines import use_clocks
@@ -72,17 +73,20 @@ def _blankets(draft: Draft, columns: Collection[Column], rounds: int) -> dict[Co
     if not columns:
         return {}
     study = draft.study
-    samples = (fitted_sample(study.dataset, column) for column in sorted(columns))
-    sample = max(samples, key=lambda rows: sum(rows.planner.rows(c.table) for c in columns))
     sides = [side for column in sorted(columns) for side in candidates_of(study, column)]
     links = sorted({side.undirected() for side in sides})
-    screen = without_crowds(use_clocks(Draft(study.on(sample), links, links), columns))
-    left = set(screen.candidates)
-    possible = [*(side for side in sides if side.undirected() in left), *screen.timed]
-    problems = Objective(screen, possible, ()).problems
+    fitted = max(rows_to_fit(study.dataset, column) for column in columns)
+    sampled = on_affordable_rows(study, links, len(columns), fitted)
+    around = without_crowds(screen(use_clocks(Draft(sampled, links, links), columns), columns))
+    left = set(around.candidates)
+    possible = [*(side for side in sides if side.undirected() in left), *around.timed]
+    objective = Objective(around, possible, ())
     # A count of earlier rows is no column, and a clock need not be an attribute.
     is_attribute = set(study.schema.attributes).__contains__
-    return {c: list(filter(is_attribute, _blanket(p, rounds))) for c, p in problems.items()}
+    return {
+        column: list(filter(is_attribute, _blanket(objective.problem(column), rounds)))
+        for column in objective.effects
+    }
 
 
 def _blanket(problem: Problem, rounds: int) -> list[Column]:

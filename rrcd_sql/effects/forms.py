@@ -32,7 +32,7 @@ def choose_forms(study: Study, question: Question, stage: Stage) -> Forms:
     required = sorted(Dependency(term, stage.column) for term in stage.terms)
     timed = frozenset(d for d in required if d.cause.is_past or dataset.is_clock(d.cause))
     objective = Objective(Draft(study, required, required, timed=timed), required, set(required))
-    problem = objective.problems[stage.column]
+    problem = objective.problem(stage.column)
     barred = {term.column for term in stage.terms if term.path.to_many and not term.is_past}
     if question.cause in (moving := {term.column for term in stage.moving}):
         barred |= moving - {question.cause}

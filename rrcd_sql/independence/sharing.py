@@ -39,6 +39,15 @@ class Grouping:
     def nbytes(self) -> int:
         return int(self._share.nbytes + 2 * self.means.data.nbytes)
 
+    def is_like(self, other: Grouping) -> bool:
+        """Whether it groups the rows in the same way, whatever the groups are called."""
+        mine, theirs = self.means, other.means
+        if self.count != other.count or not np.array_equal(mine.indptr, theirs.indptr):
+            return False
+        renamed = np.zeros(self.count, int)
+        renamed[mine.indices] = theirs.indices
+        return np.array_equal(renamed[mine.indices], theirs.indices)
+
     def sums(self, rows: Floats, batch: slice = slice(None)) -> Floats:
         whole = len(rows) == len(self._share)
         sums: Floats = (self._by_group if whole else self.means[batch].T) @ rows

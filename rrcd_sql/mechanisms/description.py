@@ -63,8 +63,7 @@ def describe(
     some[mechanism.places[form]] = 0
     others = mechanism.coefficients @ some
     predictors = [others + shift[:, None] for shift in typical @ weights.T]
-    levels = range(len(weights) if mechanism.family is Family.MULTINOMIAL else 1)
-    curves = np.array([[mechanism.mean(at, level).mean() for at in predictors] for level in levels])
+    curves = np.array([mechanism.means(at).mean(axis=1) for at in predictors]).T
     level = int(np.argmax(np.ptp(curves, axis=1)))
 
     y, y_label = _response(mechanism, observed, effect, level)

@@ -13,9 +13,9 @@ Andrews, Ramsey and Cooper (2019).
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -40,6 +40,12 @@ class CrossProducts:
     means: Sequence[sparse.csr_array] = ()
     sums: Sequence[Floats] = ()
 
+    @cached_property
+    def effects_alone(self) -> Callable[[int], RandomEffects | None]:
+        """Those of a single grouping are the same for every column of the table."""
+        means = self.means
+        return cache(lambda at: RandomEffects.among(means, {at: 1.0}))
+
 
 class Noise(NamedTuple):
     """Which of a column's sets of random effects, and the nearest power of two to λ."""
@@ -63,34 +69,35 @@ class Likelihood:
         blocks: Sequence[Sequence[int]],
     ) -> None:
         """The arguments are places among the features. `blocks` come sorted by their width."""
+        self._table, self._features = products, np.arange(len(products.features))
         self._products, self._always, self._response = products.features, always, response
         self.rows = max(float(self._products[0, 0]), 1.0)
         self.dimensions = len(response)
-        self._offer(blocks)
-        self._is_narrowed = False  # then it pays to discount all products at once
+        self._offer(blocks, at_once=False)
         chosen = [*always, *response]
         residual = self._whitener(self._square(chosen, None))[-self.dimensions :].T
         sums = [by_group[:, chosen] @ residual * self.rows**0.5 for by_group in products.sums]
-        self._effects = _alternatives(products.means, sums)
-        self._loadings = [np.ascontiguousarray(e.loadings(products.sums).T) for e in self._effects]
-        self._usual = [
-            max((Noise(at, level) for level in LEVELS[::3]), key=partial(self._at, chosen))
-            for at in range(len(self._effects))
-        ]
+        self._effects = _alternatives(products, sums)
+        self._usual = self.narrowed([])[0]._best_levels() if self._effects else []
         self._latest = self._usual  # a search asks about like columns in turn, so climbs are short
 
-    def narrowed(self, blocks: Sequence[Sequence[int]]) -> tuple[Likelihood, list[list[int]]]:
-        """The same for a few blocks, which is much quicker; and their places in it."""
+    def narrowed(
+        self, blocks: Sequence[Sequence[int]], effects: Collection[int] | None = None
+    ) -> tuple[Likelihood, list[list[int]]]:
+        """The same for some blocks, which is much quicker; and their places in it.
+
+        With `effects`, it tries only those sets of random effects, and is meant for many questions.
+        """
         kept = sorted({*self._always, *self._response}.union(*blocks))
         view = copy.copy(self)
-        view._products = self._products[np.ix_(kept, kept)]
-        view._loadings = [loadings[kept] for loadings in self._loadings]
+        view._features, view._products = self._features[kept], self._products[np.ix_(kept, kept)]
         view._always, view._response, *moved = (
             np.searchsorted(kept, places).tolist()
             for places in (self._always, self._response, *blocks)
         )
-        view._offer(moved)
-        view._is_narrowed = True
+        view._offer(moved, at_once=effects is not None)
+        if effects is not None:
+            view._latest = [noise for noise in self._usual if noise.effects in effects]
         return view, moved
 
     def scores(self, columns: Sequence[int]) -> list[Score]:
@@ -137,10 +144,22 @@ class Likelihood:
         """What the rows are worth for a feature that is constant within each group."""
         return float(self._square([0], next(iter(self._usual), None))[0, 0])
 
-    def _offer(self, blocks: Sequence[Sequence[int]]) -> None:
+    def _offer(self, blocks: Sequence[Sequence[int]], *, at_once: bool) -> None:
+        self._discounts_at_once = at_once
+        self._loadings = cache(self._loadings_of)
         self._by_width = [np.array(list(alike)) for _, alike in groupby(blocks, len)]
         self._within_blocks = cache(self._within_blocks_at)
         self._discounted = cache(self._discounted_at)
+
+    def _loadings_of(self, effects: int) -> Floats:
+        loadings = self._effects[effects].loadings(self._table.sums, self._features)
+        return np.ascontiguousarray(loadings.T)
+
+    def _best_levels(self) -> list[Noise]:
+        """For each set of random effects, with no terms."""
+        score = partial(self._at, [*self._always, *self._response])
+        every = range(len(self._effects))
+        return [max((Noise(at, level) for level in LEVELS[::3]), key=score) for at in every]
 
     def _climbed(self, at: Callable[[Noise], float], noise: Noise) -> Score:
         """Climb the levels of λ, then take the top of a parabola through the last three."""
@@ -161,17 +180,17 @@ class Likelihood:
         return -self.rows * float(np.log(spreads).sum()) - self.dimensions / 2 * volume
 
     def _square(self, chosen: list[int], noise: Noise | None) -> Floats:
-        if noise and not self._is_narrowed:
+        if noise and not self._discounts_at_once:
             return self._discounted(noise).among(chosen)
         return self._rows(chosen, noise).take(chosen, 1)
 
     def _rows(self, chosen: list[int], noise: Noise | None) -> Floats:
-        if noise and not self._is_narrowed:
+        if noise and not self._discounts_at_once:
             return self._discounted(noise).rows(chosen)
         return (self._discounted(noise).whole if noise else self._products).take(chosen, 0)
 
     def _discounted_at(self, noise: Noise) -> Discounted:
-        effects, loadings = self._effects[noise.effects], self._loadings[noise.effects]
+        effects, loadings = self._effects[noise.effects], self._loadings(noise.effects)
         return Discounted(self._products, effects, loadings, 2.0**noise.level)
 
     def _whitener(self, products: Floats) -> Floats:
@@ -192,19 +211,25 @@ class Likelihood:
         products = self._products[places[:, :, None], places[:, None, :]]
         if noise is None:
             return products
-        loadings = self._loadings[noise.effects][places].mT
+        loadings = self._loadings(noise.effects)[places].mT
         return self._effects[noise.effects].discounted(
             products, loadings, loadings, 2.0**noise.level
         )
 
 
-def _alternatives(means: Sequence[sparse.csr_array], sums: Sequence[Floats]) -> list[RandomEffects]:
+def _alternatives(products: CrossProducts, sums: Sequence[Floats]) -> list[RandomEffects]:
     """The coarse groupings together, and the two strongest alone: a cause may explain one away."""
+    means = products.means
     variances = variances_of(means, sums)
     coarse = [at for at in variances if means[at].nnz >= COARSE * means[at].shape[1]]
     alone = [(at,) for at in variances if at in coarse or is_partition(means[at])][:2]
     options = sorted(
         {tuple(coarse), *alone} - {()}, key=lambda some: (-variances[some[0]], -len(some))
     )
-    found = (RandomEffects.among(means, {at: variances[at] for at in some}) for some in options)
+    found = (
+        RandomEffects.among(means, {at: variances[at] for at in some})
+        if len(some) > 1
+        else products.effects_alone(*some)
+        for some in options
+    )
     return list(filter(None, found))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -74,12 +74,17 @@ class Mechanism:
         return self.mean(self.coefficients @ design, level)
 
     def mean(self, predictors: Floats, level: int = 0) -> Floats:
+        mean: Floats = self.means(predictors)[level if self.family is Family.MULTINOMIAL else 0]
+        return mean
+
+    def means(self, predictors: Floats) -> Floats:
+        """A row for each level of a category, and otherwise one."""
         if self.family is Family.MULTINOMIAL:
-            chances: Floats = special.softmax(predictors, axis=0)[level]
+            chances: Floats = special.softmax(predictors, axis=0)
             return chances
         links = _MEANS[self.family]
         parts = [link.mean(predictor) for link, predictor in zip(links, predictors, strict=True)]
-        means: Floats = self.origin + self.unit * np.prod(parts, axis=0)
+        means: Floats = self.origin + self.unit * np.prod(parts, axis=0)[None]
         return means
 
     def derivatives(self, predictors: Floats) -> Floats:
@@ -125,7 +130,7 @@ class _Part(NamedTuple):
 
 def fit_mechanism(observed: Observations, chosen: Forms) -> tuple[Mechanism, dict[Form, float]]:
     """The mechanism, and each form's strength: the share of the remaining deviance it explains."""
-    regress = cache(partial(_regress, observed))
+    regress = _regressing(observed)
     family, forms = _shaped(observed, chosen, chosen, regress)
     strengths = {
         form: _strength(observed, family, regress(family, forms), regress(family, without))
@@ -147,7 +152,7 @@ def fit_with_influences(
     A fit to logarithms misses the mean wherever a cause changes the spread. So with `of_mean`, the
     log link is fitted by Poisson pseudo-likelihood (Santos Silva and Tenreyro, 2006).
     """
-    regress = cache(partial(_regress, observed))
+    regress = _regressing(observed)
     family, forms = _shaped(observed, chosen, loose, regress)
     if of_mean and family in (Family.LOGNORMAL, Family.HURDLE):
         family = Family.POISSON
@@ -203,14 +208,27 @@ def _parts(observed: Observations, family: Family) -> list[_Part]:
             return [_Part(None, encoding.levels(values))]
 
 
-def _regress(observed: Observations, family: Family, forms: Forms) -> list[Regression]:
-    design = observed.design(forms)
-    return [
-        regressions.regress(link, design[:, rows], response)
-        if link
-        else regressions.regress_levels(design, response, len(observed.encoding.shares))
-        for link, response, rows in _parts(observed, family)
-    ]
+def _regressing(observed: Observations) -> Callable[[Family, Forms], list[Regression]]:
+    """Later fits of a family differ from its first by a term or two, so they start from it."""
+    predictors: dict[tuple[Family, int], Floats] = {}
+
+    @cache
+    def regress(family: Family, forms: Forms) -> list[Regression]:
+        design, fits = observed.design(forms), []
+        for at, (link, response, rows) in enumerate(_parts(observed, family)):
+            features, near = design[:, rows], predictors.get((family, at))
+            fits.append(
+                regressions.regress(link, features, response, near)
+                if link
+                else regressions.regress_levels(
+                    features, response, len(observed.encoding.shares), near
+                )
+            )
+            if near is None and link is not IDENTITY:
+                predictors[family, at] = fits[-1].coefficients @ features
+        return fits
+
+    return regress
 
 
 def _log_likelihood(observed: Observations, family: Family, fits: Sequence[Regression]) -> float:

@@ -18,9 +18,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from rrcd_sql.model.multisets import Floats
+from rrcd_sql.model.multisets import Floats, Integers
 
-MOST_JOINT = 1000  # groups in one eigendecomposition, which takes a fifth of a second
+MOST_OVERLAPPING = 1000  # groups in one eigendecomposition, which takes a fifth of a second
+MOST_JOINT = 400  # groups of several groupings together, which each column decomposes anew
 ALIKE_ALPHA = 0.01  # a grouping gets an effect only if its rows are alike at this level
 
 
@@ -44,7 +45,8 @@ class RandomEffects:
         """As many of these groupings as fit, taken in their order."""
         chosen: list[int] = []
         for at in variances:
-            fits = sum(means[place].shape[1] for place in (*chosen, at)) <= MOST_JOINT
+            groups = sum(means[place].shape[1] for place in (*chosen, at))
+            fits = groups <= (MOST_JOINT if chosen else MOST_OVERLAPPING)
             if fits or (not chosen and is_partition(means[at])):
                 chosen.append(at)
         if not chosen:
@@ -57,9 +59,9 @@ class RandomEffects:
         spectrum, axes = np.linalg.eigh(overlaps.toarray())
         return RandomEffects(scales, axes, np.maximum(spectrum, 0))
 
-    def loadings(self, sums: Sequence[Floats]) -> Floats:
+    def loadings(self, sums: Sequence[Floats], features: Integers | slice = slice(None)) -> Floats:
         """Z'X, from A'X for each grouping."""
-        joined = np.vstack([sums[at] * scale for at, scale in self.scales.items()])
+        joined = np.vstack([sums[at][:, features] * scale for at, scale in self.scales.items()])
         return joined if self.axes is None else self.axes.T @ joined
 
     def discounted(self, products: Floats, left: Floats, right: Floats, ratio: float) -> Floats:
@@ -83,8 +85,9 @@ class RandomEffects:
 
 
 def variances_of(means: Sequence[sparse.csr_array], sums: Sequence[Floats]) -> dict[int, float]:
-    """By the place of each grouping whose rows are alike, the largest first."""
-    variances = {at: _variance(means[at], sums[at]) for at in range(len(means))}
+    """By the place of each grouping that can have an effect and needs one, the largest first."""
+    usable = (at for at, a in enumerate(means) if a.shape[1] <= MOST_OVERLAPPING or is_partition(a))
+    variances = {at: _variance(means[at], sums[at]) for at in usable}
     return dict(sorted(((at, v) for at, v in variances.items() if v), key=lambda item: -item[1]))
 
 

@@ -76,8 +76,10 @@ class Influence:
         return moved
 
 
-def regress(link: Link, features: Floats, response: Floats) -> Regression:
-    """Each step is halved until it lowers the deviance."""
+def regress(
+    link: Link, features: Floats, response: Floats, near: Floats | None = None
+) -> Regression:
+    """Each step is halved until it lowers the deviance. `near` is a like fit's linear predictor."""
     prior = np.full(len(features), 0 if link is IDENTITY else PRIOR_PRECISION)
     coefficients = np.zeros(len(features))
     floor = 0.5 / len(response)
@@ -89,6 +91,11 @@ def regress(link: Link, features: Floats, response: Floats) -> Regression:
         return float(link.deviance(response, link.mean(trial @ features)).sum())
 
     loss = deviance(coefficients)
+    if near is not None:
+        weights = link.variance(link.mean(near[0]))
+        trial = _inverse_information(features, weights, prior) @ (features @ (weights * near[0]))
+        if (lower := deviance(trial) + prior @ np.square(trial)) < loss:
+            coefficients, loss = trial, float(lower)
     for _ in range(1 if link is IDENTITY else MOST_STEPS):
         means = link.mean(coefficients @ features)
         gradient = features @ (response - means) - prior * coefficients
@@ -104,7 +111,9 @@ def regress(link: Link, features: Floats, response: Floats) -> Regression:
     return Regression(coefficients[None], deviance(coefficients))
 
 
-def regress_levels(features: Floats, levels: Floats, count: int) -> Regression:
+def regress_levels(
+    features: Floats, levels: Floats, count: int, near: Floats | None = None
+) -> Regression:
     """A multinomial logit. Its Hessian is too large to form, so L-BFGS takes Newton's place."""
     marks = levels == np.arange(count)[:, None]
     whitener = inverse_root(features @ features.T / len(levels), 1e-6)
@@ -125,6 +134,9 @@ def regress_levels(features: Floats, levels: Floats, count: int) -> Regression:
 
     start = np.zeros(observed.shape)
     start[:, :1] = np.log(marks.mean(axis=1, keepdims=True) + 1e-9) / steps
+    if near is not None:
+        projected = near @ whitened.T / len(levels) / steps
+        start = min(start, projected, key=lambda trial: loss(trial.ravel())[0])
     options = {"maxiter": 2 * MOST_STEPS, "ftol": 1e-6}
     fit = optimize.minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options=options)
     return Regression(fit.x.reshape(observed.shape) * steps @ whitener, 2 * float(fit.fun))
@@ -174,6 +186,7 @@ def covariances(moved: Floats, means: Sequence[sparse.csr_array]) -> list[Covari
 
 
 def _inverse_information(features: Floats, weights: Floats, prior: Floats) -> Floats:
-    information = (features * weights) @ features.T
+    weighted = features * np.sqrt(weights)  # a product with itself takes half the time
+    information = weighted @ weighted.T
     root = inverse_root(information + np.diag(prior + RIDGE * information.diagonal()), 1e-12)
     return root.T @ root

@@ -21,6 +21,7 @@ class ByteCache(Generic[Value]):
     """Safe to share between threads. A value larger than the whole budget is not kept."""
 
     def __init__(self, budget: int) -> None:
+        self.budget = budget
         self._kept: LRUCache[Hashable, Value] = LRUCache(budget, lambda value: value.nbytes)
         self._lock = threading.Lock()
 
@@ -29,7 +30,7 @@ class ByteCache(Generic[Value]):
             value = self._kept.get(key)
         if value is None:
             value = compute()
-            if value.nbytes <= self._kept.maxsize:
+            if value.nbytes <= self.budget:
                 with self._lock:
                     self._kept[key] = value
         return value

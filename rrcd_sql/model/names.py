@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 _BARE = re.compile(r"\w+")
@@ -17,6 +17,15 @@ def written(name: str) -> str:
     salary "size 5\"\"\"
     """
     return name if _BARE.fullmatch(name) else '"' + name.replace('"', '""') + '"'
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """
+    >>> listed(["a", "b", "c"]), listed(["a", "b", "c", "d"], most=2)
+    ('a, b and c', 'a, b and 2 more')
+    """
+    *first, last = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def find_name(name: str, known: Collection[str]) -> str | None:

@@ -9,7 +9,9 @@ A dependency says that a variable acts on a column of the base row.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 from rrcd_sql.model.schema import Column, ForeignKey, Schema
@@ -145,24 +147,39 @@ class Dependency(NamedTuple):
 
 
 def steps_from(schema: Schema, table: str) -> list[Step]:
-    every = (Step(key, forward) for key in schema.foreign_keys for forward in (True, False))
+    keys = schema.keys_by_table.get(table, ())
+    every = (Step(key, forward) for key in keys for forward in (True, False))
     return [step for step in every if step.source == table]
 
 
 def paths_from(schema: Schema, base: str, max_hops: int) -> Iterator[Path]:
     """Every path of at most `max_hops` joins, shortest first."""
-    onward = {table.name: steps_from(schema, table.name) for table in schema.tables}
+    onward = cache(partial(steps_from, schema))
     frontier = [Path(base)]
     yield frontier[0]
     for _ in range(max_hops):
         shorter, frontier = frontier, []
         for path in shorter:
-            for step in onward[path.end]:
+            for step in onward(path.end):
                 if not path.steps or step.may_follow(path.steps[-1]):
                     frontier.append(path.then(step))
                     yield frontier[-1]
         if not frontier:
             return
+
+
+def typical_reach(path: Path, schema: Schema) -> float:
+    """How many rows it would reach if every parent had equally many children."""
+    return math.prod(
+        schema.table(step.target).rows / max(schema.table(step.source).rows, 1)
+        for step in path.steps
+        if step.to_many
+    )
+
+
+def nearness(path: Path, schema: Schema) -> tuple[bool, int, bool, float, Path]:
+    """To sort by: parents first, then children, the table's other rows, and the least crowded."""
+    return path.to_many, path.hops, path.end != path.base, typical_reach(path, schema), path
 
 
 def candidates(schema: Schema, max_hops: int) -> Iterator[Dependency]:

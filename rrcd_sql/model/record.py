@@ -219,5 +219,6 @@ class Record(_Part):
     below_min_strength: int = 0
     weak_links: tuple[WeakLink, ...] = ()
     candidates: tuple[Verdict, ...] = ()
+    screened_out: int = 0  # further candidates, which a screen passed over
     votes: tuple[VoteRecord, ...] = ()
     tests: tuple[LoggedTest, ...] = ()

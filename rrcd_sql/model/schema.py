@@ -124,6 +124,15 @@ class Schema:
         return {table.name: table for table in self.tables}
 
     @cached_property
+    def keys_by_table(self) -> dict[str, list[ForeignKey]]:
+        """The keys that start or end at each table."""
+        keys: dict[str, list[ForeignKey]] = {}
+        for key in self.foreign_keys:
+            for table in {key.table, key.parent}:
+                keys.setdefault(table, []).append(key)
+        return keys
+
+    @cached_property
     def attributes(self) -> tuple[Column, ...]:
         return tuple(Column(table.name, name) for table in self.tables for name in table.attributes)
 

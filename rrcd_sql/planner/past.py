@@ -1,12 +1,12 @@
 """Terms over the past, for discovery. A path and window is joined once, for all its columns.
 
-A table that is held whole is summarised in memory, a column at a time. Where it is sampled, the
+A table that is held whole is summarised in memory, a column at a time. Where it is too large, the
 engine does that for the sampled base rows, each against its whole past, and sends only the answers.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -46,6 +46,7 @@ class Past:
         self,
         numbering: Numbering,
         samples: Mapping[str, Integers],
+        too_large: Collection[str],
         cache: ByteCache[Any],
         row_numbers: Callable[[Path, tuple[int, ...]], Members],
         whole: Callable[[str], dict[str, Values]],
@@ -54,6 +55,7 @@ class Past:
         self._numbering = numbering
         self._schema = numbering.schema
         self._samples = samples
+        self._too_large = too_large
         self._cache = cache
         self._row_numbers = row_numbers
         self._whole = whole
@@ -69,7 +71,7 @@ class Past:
         term = term.summarised(past_summary(term, self._schema))
         if term.summary is Summary.COUNT:
             term = Term.rows_in(path).within(window)
-        if path.end in self._samples:
+        if path.end in self._too_large:
             found = self._kept(("answers", path, window), lambda: self._in_engine(path, window))
             return found.values[term]
         return self._kept(("past", term), lambda: self._in_memory(term))
@@ -97,7 +99,8 @@ class Past:
         return History.of(timeline, owners, cutoffs, window.cut, self._span(path, window))
 
     def _timeline(self, path: Path) -> Timeline:
-        moments = self.moments(path.end)
+        is_sampled = path.end in self._samples
+        moments = self._numbering.moments_of(path.end) if is_sampled else self.moments(path.end)
         found, owners = self._numbering.engine.run(self._owned_sql(path)), np.full(len(moments), -1)
         owners[found["item"].to_numpy()] = found["owner"].to_numpy()
         return Timeline.of(owners, moments)

@@ -45,6 +45,7 @@ class _Reach:
 
     members: Members
     values: Mapping[str, Values] | None = None
+    reached: Integers | None = None  # the row numbers of those places
 
     @property
     def nbytes(self) -> int:
@@ -80,7 +81,14 @@ class Planner:
             for table in self.schema.tables
             if max_rows is not None and table.rows > max_rows
         }
+        self._too_large = frozenset(self._samples)  # to be held whole
         self._subsets: Mapping[str, Integers] = {}
+        self._origin: Planner | None = None
+
+    @property
+    def origin(self) -> Planner:
+        """The planner that this one was `sampled` from, or else itself."""
+        return self._origin.narrowed(self.schema) if self._origin else self
 
     def rows(self, table: str) -> int:
         chosen = self._subsets.get(table, self._samples.get(table))
@@ -110,6 +118,12 @@ class Planner:
     def members(self, path: Path, window: Window = NO_WINDOW) -> Members:
         """The rows that a path reaches. A window on the past has no such list."""
         return self._in_view(self._reach(path, window).members, path.base)
+
+    def fingerprint(self, path: Path) -> int:
+        """Equal for two paths between the same tables if they reach the same rows."""
+        reach = self._reach(path)
+        rows = reach.members.rows if reach.reached is None else reach.reached[reach.members.rows]
+        return zlib.crc32(np.concatenate([reach.members.offsets, rows], dtype=np.int64).data)
 
     def multisets(self, term: Term) -> Multisets:
         """A term over the past has one value in each cell, which may be missing."""
@@ -190,6 +204,21 @@ class Planner:
         chosen = {table: self._draw(table, self.rows(table), rows) for table in larger}
         return self.subset(chosen) if chosen else self
 
+    def sampled(self, rows: Mapping[str, int]) -> Planner:
+        """Like `at_most`, but its paths run for the sample alone, and so share no work."""
+        larger = {table: count for table, count in rows.items() if self.rows(table) > count}
+        if not larger:
+            return self
+        other = copy.copy(self)
+        other._origin = self._origin or self
+        other._samples = self._samples | {
+            table: self.items(table)[self._draw(table, self.rows(table), count)]
+            for table, count in larger.items()
+        }
+        other._subsets = {t: places for t, places in self._subsets.items() if t not in larger}
+        other._cache, other._fan_outs = ByteCache(self._cache.budget), {}
+        return other
+
     def is_capped(self, path: Path) -> bool:
         return self._fan_out(path).cap is not None
 
@@ -208,9 +237,9 @@ class Planner:
         paths = (term.walked for term in terms)
         fan_outs = {path: self._fan_out(path) for path in sorted(set(paths))}
         tables = [
-            f"{table}: used a seeded sample of {len(sample):,} of its "
+            f"{table}: used a seeded sample of {self._max_rows:,} of its "
             f"{self.schema.table(table).rows:,} rows, each with its whole neighbourhood."
-            for table, sample in self._samples.items()
+            for table in sorted(self._too_large)
             if any(path.base == table for path in fan_outs)
         ]
         capped = [
@@ -223,7 +252,9 @@ class Planner:
 
     @property
     def _past(self) -> Past:
-        return Past(self._numbering, self._samples, self._cache, self._run, self._whole)
+        return Past(
+            self._numbering, self._samples, self._too_large, self._cache, self._run, self._whole
+        )
 
     def _in_view(self, members: Members, table: str) -> Members:
         return members.take(self._subsets[table]) if table in self._subsets else members
@@ -239,12 +270,12 @@ class Planner:
 
     def _narrowed(self, members: Members, table: str) -> _Reach:
         """Of a table too large to use whole, fetch only the rows that are reached."""
-        if table not in self._samples:
+        if table not in self._too_large:
             return _Reach(members)
         reached, places = np.unique(members.rows, return_inverse=True)
         has_values = self.schema.table(table).attributes
         values = self._numbering.values(table, reached) if has_values else None
-        return _Reach(Members(members.offsets, places.astype(np.int32)), values)
+        return _Reach(Members(members.offsets, places.astype(np.int32)), values, reached)
 
     def _fan_out(self, path: Path) -> FanOut:
         if path not in self._fan_outs:

@@ -56,11 +56,12 @@ def compare(before: Record, after: Record) -> Comparison:
         ("Lost", lost, after, "now"),
     ):
         reasons = {_identity(v, by_key): v.reason for v in other.candidates}
+        screened = ", or a quick screen passed it over" if other.screened_out else ""
         lines += ["", heading] if findings else []
         for found in words.in_reading_order(findings):
             lines += [f"  {words.statement(found)}", *wrapped(evidence.in_brief(found), 6)]
             if other.candidates:
-                reason = reasons.get(_identity(found, by_key), "It was not a candidate.")
+                reason = reasons.get(_identity(found, by_key), f"It was not a candidate{screened}.")
                 lines += wrapped(f"{tense}: {reason}", 6, 2)
     lines += ["", "Turned"] if turned else []
     for was, now in turned:

@@ -141,6 +141,11 @@ def _never_tried(record: Record, a: ColumnName, b: ColumnName) -> list[str]:
         ]
     if "adjacencies" in record.settings:
         return ["They were never tested: they are not among the adjacencies that were given."]
+    if record.screened_out:
+        return [
+            "A quick screen passed them over: for each of the two, other columns predict it "
+            f"better. `rrcd test` tests the pair, and `--target {a}` looks closer."
+        ]
     return ["They are within reach, but no path between them was a candidate; see the warnings."]
 
 

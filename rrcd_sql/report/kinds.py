@@ -8,6 +8,8 @@ from rrcd_sql.model.record import ColumnName, Finding, Record
 
 Status = Literal["firm", "suggested", "contested", "undirected", "lagged", "trend", "exact"]
 
+IN_DOUBT: tuple[Status, ...] = ("suggested", "contested", "undirected")
+
 ROWS = "*"  # in place of a cause's column, where the cause is a number of rows
 
 

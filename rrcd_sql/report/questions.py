@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from rrcd_sql.model.record import OpenQuestion, Record
 from rrcd_sql.report import words
+from rrcd_sql.report.layout import shortened, wrapped
 
 HEADING = "Open questions"
 MEANING = "Which is decided first? You may know what the data cannot tell."
+MOST_LISTED = 3
 
 Pair = tuple[str, str]  # a cause and an effect
 
@@ -33,6 +35,15 @@ def answers(question: OpenQuestion) -> tuple[Answer, Answer, Answer]:
 def statement(question: OpenQuestion) -> str:
     a, b = question.columns
     return f"{a} or {b}? (settles {words.counted(question.settles, 'link')})"
+
+
+def lines(record: Record) -> list[str]:
+    """The first few, for the terminal."""
+    if not record.open_questions:
+        return []
+    heading = f"{HEADING}. {MEANING} `rrcd review` asks, and saves the answers."
+    asked = shortened([*map(statement, record.open_questions)], MOST_LISTED)
+    return ["", *wrapped(heading), *(line for text in asked for line in wrapped(text, 2, 4))]
 
 
 def already_forbidden(record: Record) -> list[Pair]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -14,20 +15,18 @@ from rrcd_sql.report.layout import section, shortened, wrapped
 
 MOST_NAMES = 6
 MOST_NOTES = 5
-MOST_QUESTIONS = 3
 
 
-def result_text(record: Record, *, warnings: bool = True, most: int | None = None) -> str:
-    """With `most`, only that many dependencies are spelled out, beside the formulas."""
-    if targets := kinds.targets(record):
+def result_text(record: Record, *, warnings: bool = True, whole: bool = False) -> str:
+    """Every dependency with its evidence. Unless `whole`, the lists after them are cut short."""
+    if (targets := kinds.targets(record)) and not whole:
         return drivers_text(record, targets, warnings=warnings)
-    lines = [words.headline(record)]
-    shown, unshown = _strongest(kinds.findings(record), most)
+    lines, shown = words.opening(record), kinds.findings(record)
+    most_notes, most_names = (sys.maxsize,) * 2 if whole else (MOST_NOTES, MOST_NAMES)
     for status, heading in words.HEADINGS.items():
         if found := [d for d in shown if d.status == status]:
             lines += ["", *wrapped(f"{heading}. {words.meaning(status, record)}")]
             lines += _formulas(found) if status == "exact" else _statements(found)
-    lines += section("Weaker links, which --report and --json give in full", _in_brief(unshown))
     if record.count_effects:
         lines += ["", f"Counts. {words.COUNTS_MEANING}"]
         for count in record.count_effects:
@@ -35,13 +34,13 @@ def result_text(record: Record, *, warnings: bool = True, most: int | None = Non
     if record.shared_causes:
         lines += ["", *wrapped(f"{words.SHARED_HEADING}. {words.SHARED_MEANING}")]
         lines += [f"  {words.shared_statement(shared)}" for shared in record.shared_causes]
-    lines += section(words.WEAK_HEADING, shortened(words.weak_statements(record), MOST_NOTES))
+    lines += section(words.WEAK_HEADING, shortened(words.weak_statements(record), most_notes))
     if note := words.weak_note(record):
         lines += ["", *wrapped(note)]
-    lines += _questions(record)
+    lines += questions.lines(record)
     lines += section(words.CLOCKS_HEADING, words.clocks(record))
-    lines += section("Left out", _left_out(record))
-    lines += section("How the source was read", shortened(record.notes, MOST_NOTES))
+    lines += section("Left out", _left_out(record, most_names))
+    lines += section("How the source was read", shortened(record.notes, most_notes))
     lines += section("Warnings", record.warnings if warnings else ())
     if shown:
         *first, last = words.ASSUMPTIONS
@@ -55,26 +54,9 @@ def result_text(record: Record, *, warnings: bool = True, most: int | None = Non
 def drivers_text(record: Record, targets: Sequence[ColumnName], *, warnings: bool = False) -> str:
     lines = [line for target in targets for line in ("", *drivers(record, target))][1:]
     asked = (q for q in record.open_questions if any(target in q.columns for target in targets))
-    lines += _questions(record.model_copy(update={"open_questions": tuple(asked)}))
+    lines += questions.lines(record.model_copy(update={"open_questions": tuple(asked)}))
     lines += section("Warnings", record.warnings if warnings else ())
     return lines_text([*lines, "", *wrapped(f"{words.grades(record)} {words.HIDDEN_CAUSES}")])
-
-
-def _strongest(findings: Sequence[Shown], most: int | None) -> tuple[list[Shown], list[Shown]]:
-    """A few more than `most` are not worth a list of their own."""
-    ranked = sorted((d for d in findings if not d.exact), key=lambda d: -(d.strength or 0))
-    if most is None or len(ranked) <= most * 1.5:
-        return list(findings), []
-    return [*ranked[:most], *(d for d in findings if d.exact)], ranked[most:]
-
-
-def _in_brief(findings: Sequence[Shown]) -> list[str]:
-    linked: dict[str, dict[str, str]] = defaultdict(dict)
-    for found in words.in_reading_order(findings):
-        share = words.percent(found.strength or 0)
-        cause = words.cause_text(found) + (" earlier" if found.status == "lagged" else "")
-        linked[str(found.effect)].setdefault(cause, f"{cause} ({share})")
-    return [f"{column} with {', '.join(others.values())}" for column, others in linked.items()]
 
 
 def _statements(findings: Sequence[Shown]) -> list[str]:
@@ -113,20 +95,10 @@ def _reasons(found: Shown, indent: int = 6) -> list[str]:
     return [line for reason in evidence.reasons(found) for line in wrapped(reason, indent, 2)]
 
 
-def _questions(record: Record) -> list[str]:
-    if not record.open_questions:
-        return []
-    heading = f"{questions.HEADING}. {questions.MEANING} `rrcd review` asks, and saves the answers."
-    asked = shortened([*map(questions.statement, record.open_questions)], MOST_QUESTIONS)
-    return ["", *wrapped(heading), *(line for text in asked for line in wrapped(text, 2, 4))]
-
-
-def _left_out(record: Record) -> list[str]:
+def _left_out(record: Record, most: int) -> list[str]:
     columns, keys = words.left_out(record)
     by_reason: dict[str, list[str]] = defaultdict(list)
     for column in columns:
         by_reason[column.reason.partition(": ")[0]].append(str(column))
-    lines = [
-        f"{why}: {', '.join(shortened(names, MOST_NAMES))}" for why, names in by_reason.items()
-    ]
+    lines = [f"{why}: {', '.join(shortened(names, most))}" for why, names in by_reason.items()]
     return [*lines, words.counted(len(keys), "key column")] if keys else lines

@@ -16,11 +16,13 @@ from rrcd_sql.model.record import (
     SharedCause,
 )
 from rrcd_sql.model.schema import Kind
-from rrcd_sql.report.kinds import ROWS, Shown, Status, is_graded
+from rrcd_sql.report.kinds import IN_DOUBT, ROWS, Shown, Status, findings, is_graded
 
 # For each method, the share of each grade's arrows that pointed forwards in real studies, with
 # default settings: the lower figure of docs/benchmarks.md. A grade without a figure claims none.
 RIGHT_ON_REAL_DATA: dict[str, dict[Status, float]] = {"ordered": {"firm": 0.96, "suggested": 0.65}}
+
+FEW_LINKS = 3  # which need no summary
 
 HEADINGS: dict[Status, str] = {
     "firm": "Firm arrows",
@@ -200,6 +202,24 @@ def weak_statements(record: Record) -> list[str]:
         f"{', ' + through(link) if through(link) else ''} ({link.strength:.2%})"
         for link in sorted(record.weak_links, key=lambda link: -link.strength)
     ]
+
+
+def opening(record: Record) -> list[str]:
+    """What was found, what was read, and whether to be wary."""
+    lines = [headline(record)]
+    if tables := record.tables:
+        rows, columns = sum(t.rows for t in tables), sum(len(t.attributes) for t in tables)
+        lines.append(
+            f"Read {counted(len(tables), 'table')} with {counted(rows, 'row')}, "
+            f"and studied {counted(columns, 'column')}."
+        )
+    links = [found.status for found in findings(record) if found.status in ("firm", *IN_DOUBT)]
+    if is_graded(record) and len(links) > max(2 * (firm := links.count("firm")), FEW_LINKS):
+        lines.append(
+            f"Most of this model is in doubt: {len(links) - firm} of its {len(links)} links "
+            "between columns have no firm direction."
+        )
+    return lines
 
 
 def headline(record: Record) -> str:

@@ -6,8 +6,6 @@ import pytest
 from scipy import stats
 
 import rrcd_sql
-from rrcd_sql.discovery import candidates
-from rrcd_sql.discovery.ordered import budget
 from rrcd_sql.engines import resources
 from rrcd_sql.simulation import company_model, simulate
 from tests.discovery.tools import COMPANY, between, discover, family, links, noise, statements
@@ -230,13 +228,6 @@ def test_a_users_test_decides_and_is_checked():
         discover(tables, test=lambda *_: float("nan"))
 
 
-def test_too_many_candidates_are_refused_before_any_work(company, monkeypatch):
-    monkeypatch.setattr(candidates, "MOST_CANDIDATES", 10)
-    monkeypatch.setattr(company._source.engine, "run", None)
-    with pytest.raises(rrcd_sql.RrcdError, match=r"more than 10 candidates.*--max-hops"):
-        company.discover(max_hops=4)
-
-
 def test_a_sample_of_rows_is_declared(company):
     result = company.discover(max_hops=4, max_rows=800).to_dict()
     assert statements(result) == COMPANY
@@ -249,15 +240,6 @@ def test_sampling_each_table_apart_turns_no_arrow(seed, tmp_path):
     simulate(company_model(), size=10_000, seed=seed).save(tmp_path / "company")
     with rrcd_sql.connect(tmp_path / "company") as database:
         assert statements(database.discover(max_hops=4, max_rows=3000).to_dict()) == COMPANY
-
-
-def test_a_long_and_wide_table_is_sampled_and_says_so(company, monkeypatch):
-    for name, value in (("MOST_PRODUCTS", 1), ("FEWEST_SEARCHED", 1000), ("FEWEST_TESTED", 1500)):
-        monkeypatch.setattr(budget, name, value)
-    result = company.discover(max_hops=4).to_dict()
-    assert statements(result) == COMPANY
-    assert max(dependency["rows"] for dependency in result["dependencies"]) == 1500
-    assert sum("seeded sample of 1,000 or more" in warning for warning in result["warnings"]) == 3
 
 
 def test_a_column_that_its_group_all_but_determines_keeps_its_links():

@@ -8,7 +8,7 @@ from itertools import combinations, permutations
 import networkx as nx
 import pytest
 
-from rrcd_sql.discovery.ordered.orders import Orders
+from rrcd_sql.discovery.ordered.orders import Orders, earlier_sets
 from rrcd_sql.discovery.votes import Tally, Vote, accept_in_turn, accept_most, count_votes
 from rrcd_sql.model.equivalence import Junction
 from rrcd_sql.model.paths import Dependency, Term
@@ -36,17 +36,22 @@ class Graph:
     def score(self, column, earlier):
         return -self.uses(column, earlier).bit_count()
 
-    def is_spent(self):
-        return False
+    reaches = (63,) * 6
+
+    def effort(self):
+        return 0
+
+    def total(self, order):
+        return sum(self.score(*pair) for pair in earlier_sets(order).items())
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_local_search_finds_the_sparsest_order_and_which_arrows_can_turn(seed):
     graph = Graph(seed)
-    orders = Orders(graph, [0] * 6)
+    orders = Orders.of(graph, [0] * 6)
     best = orders.best()
-    assert orders.total(best) == -graph.truth.number_of_edges()
-    sparsest = [o for o in permutations(range(6)) if orders.total(o) == orders.total(best)]
+    assert graph.total(best) == -graph.truth.number_of_edges()
+    sparsest = [o for o in permutations(range(6)) if graph.total(o) == graph.total(best)]
     for edge in graph.truth.edges:
         cause, effect = sorted(edge, key=best.index)
         can_turn = any(order.index(effect) < order.index(cause) for order in sparsest)
@@ -56,7 +61,7 @@ def test_the_local_search_finds_the_sparsest_order_and_which_arrows_can_turn(see
 def test_an_order_keeps_what_must_come_first():
     graph = Graph(0)
     cause, effect = next(iter(graph.truth.edges))
-    orders = Orders(graph, [(at == cause) << effect for at in range(6)])
+    orders = Orders.of(graph, [(at == cause) << effect for at in range(6)])
     best = orders.best()
     assert best.index(effect) < best.index(cause)
     assert orders.lead(best, effect, cause) == math.inf

@@ -3,7 +3,7 @@
 import pytest
 
 import rrcd_sql
-from rrcd_sql.discovery import candidates
+from rrcd_sql.discovery import limits
 from tests.cli import rrcd
 from tests.discovery.tools import discover, links, noise
 from tests.helpers import SAMPLES
@@ -19,7 +19,7 @@ def chain_among_many():
 
 
 def test_a_target_runs_where_the_whole_model_is_refused(monkeypatch):
-    monkeypatch.setattr(candidates, "MOST_CANDIDATES", 200)
+    monkeypatch.setattr(limits, "MOST_CANDIDATES", 200)
     with pytest.raises(rrcd_sql.RrcdError, match="--target"):
         discover(chain_among_many())
     result = discover(chain_among_many(), target="t.y")

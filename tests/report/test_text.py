@@ -1,6 +1,5 @@
 import pytest
 
-from rrcd_sql.report.text import result_text
 from tests.report.records import AWKWARD, as_shown, awkward, dependency, every_kind, result, wide
 
 
@@ -66,15 +65,6 @@ def test_a_large_result_keeps_each_effects_causes_together_strongest_first():
     assert len(ranks) == 45
     assert ranks == sorted(ranks)
     assert max(map(len, lines)) <= 100
-
-
-def test_the_terminal_names_the_weaker_links_of_a_large_result_in_brief():
-    found = (dependency(f"t.c{at}", "t.y", strength=(at + 1) / 100) for at in range(50))
-    text = result_text(result(*found)._record, most=30)
-    assert section(text, "Suggested").count("t.y ←") == 30
-    weaker = section(text, "Weaker links")
-    assert "t.y with t.c19 (20%), t.c18 (19%)" in weaker
-    assert weaker.count("%") == 20
 
 
 def test_names_cannot_steer_the_terminal():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import networkx as nx
 
@@ -53,19 +53,29 @@ class Formula:
 def find_formulas(dataset: Dataset, rules: Rules, max_hops: int) -> list[Formula]:
     """The plainest kinds of formula go first, so that a total is a sum, not a part a difference."""
     screened = dataset.at_most(SCREENED_ROWS)
+    dataset = dataset.over(dataset.planner.origin)
     hops = min(max_hops, MOST_HOPS)
     tables = [table.name for table in dataset.schema.tables if table.attributes]
     terms = {t: quantities_of(screened, t, hops) for t in tables}
     order = nx.DiGraph(list(rules.before))
     order.add_nodes_from(dataset.schema.attributes)
     found: dict[Column, Formula] = {}
+
+    @cache
+    def allowed(column: Column) -> list[Quantity]:
+        return [
+            term
+            for term in terms[column.table]
+            if all(rules.allows(Dependency(variable, column)) for variable in term.variables)
+        ]
+
     for matcher in MATCHERS:
         for column in _likely_derived_first(dataset.schema):
             if column in found or column in rules.exogenous:
                 continue
             later = {column, *nx.descendants(order, column)}
             target = next(t for t in terms[column.table] if t.term == Term.own(column))
-            usable = [t for t in terms[column.table] if _may_feed(t, column, later, rules)]
+            usable = [t for t in allowed(column) if later.isdisjoint(t.columns)]
             for match in _verified(dataset, matcher, target, usable):
                 inputs = tuple(sorted({v for term in match.terms for v in term.variables}))
                 text = f"{column} {match.text}"
@@ -79,13 +89,6 @@ def _likely_derived_first(schema: Schema) -> list[Column]:
     """Of two copies, the one in the larger table was copied from the other."""
     columns = sorted(schema.attributes, reverse=True)
     return sorted(columns, key=lambda column: -schema.table(column.table).rows)
-
-
-def _may_feed(term: Quantity, column: Column, later: set[Column], rules: Rules) -> bool:
-    return all(
-        variable.column not in later and rules.allows(Dependency(variable, column))
-        for variable in term.variables
-    )
 
 
 def _verified(

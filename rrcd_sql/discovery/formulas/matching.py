@@ -48,11 +48,10 @@ def functions(target: Quantity, terms: Sequence[Quantity], *, coarser: bool) -> 
     With `coarser`, only those that merge values, so that it is plain which is the function.
     """
     for term in terms:
-        rows = target.known & term.known
-        if not term.is_single or not covers(rows, target):
+        if not term.is_single or not covers(rows := target.known & term.known, target):
             continue
-        order = np.argsort(term.numbers[rows], kind="stable")
-        inputs, outputs = term.numbers[rows][order], target.numbers[rows][order]
+        order = term.order[rows[term.order]]
+        inputs, outputs = term.numbers[order], target.numbers[order]
         steps, repeated = np.diff(outputs), np.diff(inputs) == 0
         changes = np.count_nonzero(steps)
         if steps[repeated].any() or changes == 0:
@@ -61,7 +60,7 @@ def functions(target: Quantity, terms: Sequence[Quantity], *, coarser: bool) -> 
         if not (term.cells.categorical or target.cells.categorical or monotone):
             continue
         # Rows that merely repeat one parent row are no evidence.
-        once = np.unique(term.origins[rows][order], return_index=True)[1]
+        once = np.unique(term.origins[order], return_index=True)[1]
         distinct = len(np.unique(outputs))
         if coarser and 2 * distinct > np.count_nonzero(~repeated) + 1:
             continue

@@ -11,7 +11,7 @@ import numpy as np
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.model.multisets import REDUCTIONS, Floats, Integers, Mask, Multisets, Values
 from rrcd_sql.model.paths import Term, paths_from
-from rrcd_sql.model.schema import Kind
+from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.summaries import Summary
 
 MOST_MULTIPLIED = 8
@@ -31,11 +31,15 @@ class Quantity:
     def over(self, dataset: Dataset) -> Quantity:
         return Quantity(dataset, self.term, self.times)
 
-    @property
+    @cached_property
     def variables(self) -> tuple[Term, ...]:
         return (self.term.variable, self.times) if self.times else (self.term.variable,)
 
-    @property
+    @cached_property
+    def columns(self) -> frozenset[Column]:
+        return frozenset(variable.column for variable in self.variables)
+
+    @cached_property
     def is_single(self) -> bool:
         """Whether it is the value in one row, and no summary of several."""
         return self.term.summary is Summary.VALUES
@@ -61,6 +65,11 @@ class Quantity:
     @cached_property
     def known(self) -> Mask:
         return ~np.isnan(self.numbers)
+
+    @cached_property
+    def order(self) -> Integers:
+        """The rows where it is known, by its value."""
+        return np.argsort(self.numbers, kind="stable")[: np.count_nonzero(self.known)]
 
     @cached_property
     def spread(self) -> float:

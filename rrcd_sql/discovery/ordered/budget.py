@@ -6,27 +6,86 @@ Little is lost: a few thousand rows reveal any cause that reaches the minimum st
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import cache
 from itertools import takewhile
 
 from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.study import Study
+from rrcd_sql.discovery.timelines import spans_time
+from rrcd_sql.model.names import listed, written
 from rrcd_sql.model.notation import write_path
-from rrcd_sql.model.paths import Path, Term
-from rrcd_sql.model.triples import neighbours
+from rrcd_sql.model.paths import Dependency, Path, nearness, paths_from
 
-MOST_PRODUCTS = 50_000_000_000  # a few seconds of one core
-FEWEST_SEARCHED = 10_000  # which give a cause of the minimum strength a t of 10
-FEWEST_TESTED = 32_768  # two batches
+MOST_PRODUCTS = 250_000_000_000  # rows × features² of a table, times the columns of the run
+FEWEST_SEARCHED = 5000  # which give a cause of the minimum strength a t of 7
 FEWEST_PARENTS = 20  # as for any table, fewer rows are too few to test
 CROWD = 100  # rows reached from each base row
 
 
-def searchable_rows(variables: Collection[Term]) -> int:
-    features = sum(
-        6 if variable.is_past else 20 if variable.path.to_many else 10 for variable in variables
+def within_budget(draft: Draft) -> Draft:
+    study, before = draft.study, draft.study.dataset.planner
+    study = on_affordable_rows(study, draft.candidates, len(study.schema.attributes))
+    after = study.dataset.planner
+    samples = [
+        f"{written(table.name)} ({after.rows(table.name):,} of {table.rows:,} rows)"
+        for table in study.schema.tables
+        if after.rows(table.name) < before.rows(table.name)
+    ]
+    if not samples:
+        return draft
+    advice = "" if study.settings.target else " --target takes more rows."
+    return replace(draft, study=study).warned(
+        f"With so many possible causes, the run used seeded samples of {listed(samples)}. "
+        f"Weak causes, and those of rare values, may be missed.{advice}"
     )
-    return max(FEWEST_SEARCHED, MOST_PRODUCTS // max(features, 1) ** 2)
+
+
+def on_affordable_rows(
+    study: Study, links: Iterable[Dependency], columns: int, most: int = MOST_PRODUCTS
+) -> Study:
+    """The study, with a sample of each table that is too long for that many columns' causes."""
+    schema, planner = study.schema, study.dataset.planner
+    paths: dict[str, set[Path]] = defaultdict(set)
+    for path in {link.cause.path for link in links}:
+        paths[path.base].add(path)
+        paths[path.end].add(path.reverse())
+    for table in (table.name for table in schema.tables if table.clock and table.attributes):
+        paths[table].update(paths_from(schema, table, study.settings.max_hops))
+    sizes = {
+        table: max(FEWEST_SEARCHED, MOST_PRODUCTS // columns // _features(study, around) ** 2)
+        for table, around in paths.items()
+    }
+    return study.on(
+        study.dataset.over(
+            planner.sampled({table: min(size, most) for table, size in sizes.items()})
+        )
+    )
+
+
+def _features(study: Study, paths: Collection[Path]) -> int:
+    """About how many the variables at the ends of these paths have."""
+
+    def each(path: Path) -> int:
+        is_past = study.settings.time and spans_time(path, study.schema)
+        return 20 if path.to_many and not is_past else 15 if is_past else 10
+
+    return max(sum(each(path) * len(study.schema.table(path.end).attributes) for path in paths), 1)
+
+
+def declare_unsearched(draft: Draft) -> Draft:
+    """A path and its reverse are named once."""
+    schema = draft.study.schema
+    paths = {min(path, path.reverse()) for path in draft.unsearched}
+    if not paths:
+        return draft
+    named = [write_path(path, schema) for path in sorted(paths, key=lambda p: nearness(p, schema))]
+    return draft.warned(
+        "Each table's nearest paths filled its budget, so these were not searched: "
+        f"{listed(named, most=3)}. `include` in rrcd.toml makes room for them."
+    )
 
 
 def without_crowds(draft: Draft) -> Draft:
@@ -35,8 +94,9 @@ def without_crowds(draft: Draft) -> Draft:
     All the flights to one airport are the same crowd for each of them. A mean over it only names
     the airport, and would stand in for everything else about it.
     """
-    study, candidates, planner = draft.study, draft.candidates, draft.study.dataset.planner
+    study, planner = draft.study, draft.study.dataset.planner.origin
 
+    @cache
     def is_crowd(path: Path) -> bool:
         ups = list(takewhile(lambda step: step.forward, path.steps))
         if not ups or not path.to_many:
@@ -49,30 +109,18 @@ def without_crowds(draft: Draft) -> Draft:
         walks = f" ({planner.walks(path):,.0f} walks)" if planner.is_capped(path) else ""
         return write_path(path, study.schema) + walks
 
-    paths = {link: (link.cause.path, link.cause.path.reverse()) for link in candidates}
-    crowds = set(filter(is_crowd, {path for pair in paths.values() for path in pair}))
-    if crowds:
-        named = "; ".join(map(described, sorted(crowds)))
-        draft = draft.warned(
-            "Not searched, as all rows with one parent reach the same crowd, whose summary would "
-            f"only name that parent: {named}. `rrcd test` can test these paths."
-        )
-    left = [d for d in candidates if crowds.isdisjoint(paths[d]) or study.rules.requires_either(d)]
-    return replace(draft, candidates=left)
-
-
-def within_budget(draft: Draft) -> Draft:
-    study = draft.study
-    planner, linked = study.dataset.planner, neighbours(draft.candidates)
-    for table in sorted({effect.table for effect in linked}):
-        variables = {v for effect in linked if effect.table == table for v in linked[effect]}
-        variables |= {cause for cause, effect in draft.timed if effect.table == table}
-        searched = searchable_rows(variables)
-        if (rows := planner.rows(table)) > searched:
-            planner = planner.at_most(max(searched, FEWEST_TESTED), [table])
-            draft = draft.warned(
-                f"{table} has {len(variables):,} possible causes, too many to weigh on all its "
-                f"{rows:,} rows. The search used a seeded sample of {searched:,} or more, and the "
-                f"tests {planner.rows(table):,}."
-            )
-    return replace(draft, study=study.on(study.dataset.over(planner)))
+    paths = {link.cause.path for link in draft.candidates}
+    crowds = set(filter(is_crowd, paths | {path.reverse() for path in paths}))
+    if not crowds:
+        return draft
+    barred = crowds | {path.reverse() for path in crowds}
+    left = [
+        link
+        for link in draft.candidates
+        if link.cause.path not in barred or study.rules.requires_either(link)
+    ]
+    return replace(draft, candidates=left).warned(
+        "Not searched, as all rows with one parent reach the same crowd, whose summary would only "
+        f"name that parent: {listed(list(map(described, sorted(crowds))))}. "
+        "`rrcd test` can test these paths."
+    )

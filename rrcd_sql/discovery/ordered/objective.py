@@ -11,17 +11,17 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.discovery.ordered.budget import FEWEST_PARENTS, searchable_rows
+from rrcd_sql.discovery.ordered.budget import FEWEST_PARENTS
 from rrcd_sql.discovery.ordered.problem import Problem
 from rrcd_sql.discovery.ordered.products import cross_products
-from rrcd_sql.discovery.ordered.selection import Selection
+from rrcd_sql.discovery.ordered.selection import Choice, Selection
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.families import Encoding
 from rrcd_sql.mechanisms.likelihood import Likelihood
-from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.model.summaries import Summary
@@ -33,7 +33,14 @@ TOLERANCE = 0.01
 # two at its median.
 MERE_BEND = 2.0
 FEW_VALUES = 5  # as on a rating scale; the smallest curve has three coefficients
-MOST_EFFORT = 120_000  # terms fitted, after which the search keeps to the optimum that it has
+# Terms fitted, in all and for each column, after which the search keeps the order that it has.
+BASE_EFFORT, EFFORT_EACH = 20_000, 400
+
+
+class _Shortlisted(NamedTuple):
+    selection: Selection
+    link_costs: Mapping[Column, float]
+    weight: float  # the table's rows for each row that was used
 
 
 class Objective:
@@ -44,64 +51,65 @@ class Objective:
     ) -> None:
         study = draft.study
         self.columns = study.schema.attributes
-        self.bits = {column: 1 << at for at, column in enumerate(self.columns)}
-        self.problems: dict[Column, Problem] = {}
-        self._weights: dict[str, float] = {}
+        self.places = {column: at for at, column in enumerate(self.columns)}
+        self.bits = {column: 1 << at for column, at in self.places.items()}
+        self._problems: dict[Column, Problem] = {}
         causes: dict[str, dict[Column, list[Term]]] = defaultdict(lambda: defaultdict(list))
         for variable, effect in sorted(possible):
             causes[effect.table][effect].append(variable)
         for table in study.progress.each("Reading tables", sorted(causes)):
             self._read(draft, table, causes[table], required)
-        self._dataset = study.dataset
+        self._dataset, self._progress = study.dataset, study.progress
         self.tolerance = min(TOLERANCE, study.settings.min_strength)
 
-    @cached_property
-    def _selections(self) -> list[Selection | None]:
-        """Orders are compared on each column's shortlist, so their cost follows the true model."""
+    @property
+    def effects(self) -> list[Column]:
+        """The columns that have a possible cause."""
+        return list(self._problems)
 
-        def screened(problem: Problem) -> Selection:
-            whole = Selection(problem, self.tolerance, _mere_bends(self._dataset, problem))
-            return Selection(problem.narrowed(whole.shortlist()), self.tolerance)
+    def problem(self, effect: Column) -> Problem:
+        """A fresh copy, since what a search works out is large, and should be freed with it."""
+        return self._problems[effect].narrowed()
 
-        problems = map(self.problems.get, self.columns)
-        return [screened(problem) if problem else None for problem in problems]
+    def reach(self, column: int) -> int:
+        """The columns whose coming earlier can change its score."""
+        found = self._shortlists.get(column)
+        return found.selection.reach if found else 0
 
-    @cached_property
-    def _link_costs(self) -> dict[Arrow, float]:
-        costs: dict[Arrow, float] = {}
-        for effect, problem in self.problems.items():
-            for option, cost in zip(
-                problem.options, problem.costs(self.tolerance).tolist(), strict=True
-            ):
-                if option.form.variable in problem.bits:
-                    arrow, weighed = (
-                        (option.form.term.column, effect),
-                        cost * self._weights[effect.table],
-                    )
-                    costs[arrow] = min(costs.get(arrow, weighed), weighed)
-        return costs
-
-    def score(self, column: int, earlier: int) -> float:
-        if (selection := self._selections[column]) is None:
-            return 0.0
-        return selection.best(earlier).score * self._weights[self.columns[column].table]
-
-    def uses(self, column: int, earlier: int) -> int:
-        """Which of the earlier columns that score relies on."""
-        selection = self._selections[column]
-        return 0 if selection is None else selection.best(earlier).uses
-
-    def terms(self, column: int, earlier: int) -> int:
-        """How many terms that score has."""
-        selection = self._selections[column]
-        return 0 if selection is None else len(selection.best(earlier).state)
+    def choice(self, column: int, earlier: int) -> Choice:
+        """Its best terms among the earlier columns, with their score."""
+        if not (found := self._shortlists.get(column)):
+            return Choice(0.0, frozenset(), 0)
+        score, state, uses = found.selection.best(earlier)
+        return Choice(score * found.weight, state, uses)
 
     def link_cost(self, cause: Column, effect: Column) -> float:
         """What the link would lose if it were needless."""
-        return self._link_costs.get((cause, effect), 0.0)
+        found = self._shortlists.get(self.places[effect])
+        return found.link_costs.get(cause, 0.0) * found.weight if found else 0.0
 
-    def is_spent(self) -> bool:
-        return sum(selection.effort for selection in self._selections if selection) > MOST_EFFORT
+    def effort(self) -> float:
+        """The share of the search's allowance that it has used."""
+        used = sum(found.selection.effort for found in self._shortlists.values())
+        return used / (BASE_EFFORT + EFFORT_EACH * len(self._shortlists))
+
+    @cached_property
+    def _shortlists(self) -> dict[int, _Shortlisted]:
+        """Orders are compared on each column's shortlist, so their cost follows the true model."""
+        effects = self._progress.each("Shortlisting causes", self.effects)
+        return {self.places[effect]: self._shortlisted(effect) for effect in effects}
+
+    def _shortlisted(self, effect: Column) -> _Shortlisted:
+        problem = self.problem(effect)
+        whole = Selection(problem, self.tolerance, _mere_bends(self._dataset, problem))
+        costs: dict[Column, float] = {}
+        for option, cost in zip(problem.options, whole.costs.tolist(), strict=True):
+            if option.form.variable in problem.bits:
+                cause = option.form.term.column
+                costs[cause] = min(costs.get(cause, cost), cost)
+        rows = self._dataset.schema.table(effect.table).rows
+        selection = Selection(problem.narrowed(whole.shortlist()), self.tolerance)
+        return _Shortlisted(selection, costs, rows / self._dataset.planner.rows(effect.table))
 
     def _read(
         self,
@@ -111,8 +119,7 @@ class Objective:
         required: Collection[Dependency],
     ) -> None:
         study = draft.study
-        dataset = study.dataset.at_most(searchable_rows(set().union(*causes.values())))
-        self._weights[table] = study.schema.table(table).rows / dataset.planner.rows(table)
+        dataset = study.dataset
         sources = {effect: _sources(dataset, variables) for effect, variables in causes.items()}
         every = sorted({Form(Term.own(effect)) for effect in causes}.union(*sources.values()))
         found = cross_products(dataset, table, every, study.tester.journal)
@@ -121,7 +128,7 @@ class Objective:
             options.sort(key=lambda option: len(option.features))
             response = found.options[Form(Term.own(effect))][0].features
             blocks = [option.features for option in options]
-            self.problems[effect] = Problem(
+            self._problems[effect] = Problem(
                 options,
                 Likelihood(found.products, found.always, response, blocks),
                 {
@@ -132,7 +139,7 @@ class Objective:
                 sum(self.bits[column] for column in _history(dataset, effect, causes[effect])),
                 {cause for cause, other in required if other == effect},
                 draft.derived,
-                max(len(draft.candidates) + len(draft.timed), 1),
+                max(len(draft.candidates) + len(draft.timed) + draft.screened_out, 1),
                 Encoding.of(dataset.filled_cells(Term.own(effect)).values).information,
             )
 

@@ -8,9 +8,10 @@ before its cause, as in GRaSP (Lam and others, 2022), and the columns around it 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
+from itertools import accumulate
 from typing import Protocol
 
 Order = list[int]
@@ -18,105 +19,145 @@ GAIN = 1e-3  # anything smaller is rounding
 
 
 class Scores(Protocol):
-    @property
-    def score(self) -> Callable[[int, int], float]: ...
+    """Of a column, given the set of earlier ones. Only those in its reach can matter."""
 
     @property
-    def uses(self) -> Callable[[int, int], int]: ...
+    def reaches(self) -> Sequence[int]: ...
 
     @property
-    def is_spent(self) -> Callable[[], bool]: ...
+    def effort(self) -> Callable[[], float]:
+        """The share of the search's allowance that is used."""
+
+    def score(self, column: int, earlier: int) -> float: ...
+
+    def uses(self, column: int, earlier: int) -> int: ...
 
 
 @dataclass(frozen=True)
 class Orders:
-    """`needs[column]` are the columns that must come before it."""
+    """`needs[column]` are the columns that must come before it.
+
+    Passing a column that is not `related` changes nothing, so a move costs the same however many
+    columns there are.
+    """
 
     scores: Scores
     needs: Sequence[int]
+    related: Sequence[Collection[int]]
 
-    def best(self) -> Order:
-        columns = range(len(self.needs))
-        graph = {late: [at for at in columns if self.needs[late] >> at & 1] for late in columns}
-        order, start = self.settled(list(TopologicalSorter(graph).static_order())), Order()
-        while order != start:
-            start = order
-            for cause, effect in self._arrows(start):
-                if self.scores.is_spent():
+    @staticmethod
+    def of(scores: Scores, needs: Sequence[int]) -> Orders:
+        related: list[set[int]] = [set() for _ in needs]
+        for column, reach in enumerate(scores.reaches):
+            for other in _members((reach | needs[column]) & ~(1 << column)):
+                related[column].add(other)
+                related[other].add(column)
+        return Orders(scores, needs, related)
+
+    def best(self, start: Order | None = None, each: Callable[[], None] = lambda: None) -> Order:
+        """`each` is called before every step."""
+        graph = {late: list(_members(needed)) for late, needed in enumerate(self.needs)}
+        order = self.settled(start or list(TopologicalSorter(graph).static_order()), each=each)
+        before = Order()
+        while order != before:
+            before = order
+            for cause, effect in self._arrows(before):
+                if self.scores.effort() > 1:
                     return order
+                each()
                 trial = self.turned(order, cause, effect)
-                order = trial if trial and self.total(trial) > self.total(order) + GAIN else order
-            order = self.settled(order)
+                order = trial if trial and self._gain(order, trial) > GAIN else order
+            order = self.settled(order, each=each)
         return order
-
-    def total(self, order: Order) -> float:
-        return sum(self.scores.score(column, earlier) for column, earlier in with_earlier(order))
-
-    def parents(self, order: Order) -> dict[int, int]:
-        return {
-            column: self.scores.uses(column, earlier) for column, earlier in with_earlier(order)
-        }
 
     def lead(self, order: Order, cause: int, effect: int) -> float:
         """How much score is lost in the best order nearby that has the effect first."""
         trial = self.turned(order, cause, effect)
-        return self.total(order) - self.total(trial) if trial else math.inf
+        return -self._gain(order, trial) if trial else math.inf
 
     def turned(self, order: Order, cause: int, effect: int) -> Order | None:
         """The effect and its ancestors go before the cause, and stay there while others settle."""
-        first, last = order.index(cause), order.index(effect)
-        parents, between = self.parents(order), order[first + 1 : last + 1]
+        first, last, uses = order.index(cause), order.index(effect), self.scores.uses
+        earlier, between = earlier_sets(order), order[first + 1 : last + 1]
         moving = 1 << effect
         for column in reversed(between):
             if moving >> column & 1:
-                moving |= parents[column] | self.needs[column]
-        if not between or any(moving >> at & 1 and self.needs[at] >> cause & 1 for at in between):
+                if self.needs[column] >> cause & 1:
+                    return None
+                moving |= uses(column, earlier[column]) | self.needs[column]
+        if not between:
             return None
         stretch = sorted([cause, *between], key=lambda at: at == cause or not moving >> at & 1)
         trial = [*order[:first], *stretch, *order[last + 1 :]]
         disturbed = 0
-        for column, uses in self.parents(trial).items():
-            if uses != parents[column]:
-                disturbed |= 1 << column | uses | parents[column]
-        needs = [needed | (at == cause) << effect for at, needed in enumerate(self.needs)]
-        return Orders(self.scores, needs).settled(
-            trial, [at for at in trial if disturbed >> at & 1]
-        )
+        for column, old, new in self._changes(order, trial):
+            if uses(column, old) != uses(column, new):
+                disturbed |= 1 << column | uses(column, old) | uses(column, new)
+        needs, related = list(self.needs), list(self.related)
+        needs[cause] |= 1 << effect
+        related[cause], related[effect] = {*related[cause], effect}, {*related[effect], cause}
+        return Orders(self.scores, needs, related).settled(trial, set(_members(disturbed)))
 
-    def settled(self, start: Order, movable: Collection[int] | None = None) -> Order:
-        order, improved = list(start), True
+    def settled(
+        self,
+        start: Order,
+        movable: Collection[int] | None = None,
+        each: Callable[[], None] = lambda: None,
+    ) -> Order:
+        order, earlier, improved = list(start), earlier_sets(start), True
         while improved:
             improved = False
             for column in [at for at in order if movable is None or at in movable]:
-                totals, now = self._totals_by_place(order, column), order.index(column)
-                place = max(totals, key=totals.__getitem__)
-                if totals[place] > totals[now] + GAIN:
-                    order.insert(place, order.pop(now))
-                    improved = movable is not None or not self.scores.is_spent()
+                each()
+                if (place := self._better_place(column, earlier)) is not None:
+                    order.remove(column)
+                    order.insert(place, column)
+                    earlier = earlier_sets(order)
+                    improved = movable is not None or self.scores.effort() <= 1
         return order
 
+    def _gain(self, order: Order, trial: Order) -> float:
+        score = self.scores.score
+        return sum(score(at, new) - score(at, old) for at, old, new in self._changes(order, trial))
+
+    def _changes(self, order: Order, trial: Order) -> list[tuple[int, int, int]]:
+        """The columns whose score may differ, each with its earlier set in both orders."""
+        old, new, reaches = earlier_sets(order), earlier_sets(trial), self.scores.reaches
+        return [(at, old[at], new[at]) for at in order if (old[at] ^ new[at]) & reaches[at]]
+
     def _arrows(self, order: Order) -> list[tuple[int, int]]:
-        parents = self.parents(order)
+        earlier = earlier_sets(order)
         return [
-            (cause, effect) for effect in order for cause in order if parents[effect] >> cause & 1
+            (cause, effect)
+            for effect in order
+            for cause in sorted(
+                _members(self.scores.uses(effect, earlier[effect])), key=earlier.__getitem__
+            )
         ]
 
-    def _totals_by_place(self, order: Order, moved: int) -> dict[int, float]:
-        """The score, up to a constant, with one column at each place that `needs` allows."""
-        score, bit, totals, change = self.scores.score, 1 << moved, {}, 0.0
-        others = [column for column in order if column != moved]
-        for place, (other, earlier) in enumerate(with_earlier([*others, moved])):
-            if not self.needs[moved] & ~earlier:
-                totals[place] = change + score(moved, earlier)
-            if other == moved or self.needs[other] & bit:
+    def _better_place(self, moved: int, earlier: dict[int, int]) -> int | None:
+        """The first of the best places among the other columns, unless it is as well off now."""
+        score, bit = self.scores.score, 1 << moved
+        totals, passed, change, place, now = {}, 0, 0.0, 0, 0.0
+        for other in [*sorted(self.related[moved], key=earlier.__getitem__), None]:
+            if not self.needs[moved] & ~passed:
+                totals[place] = change + score(moved, passed)
+                now = now if passed & ~earlier[moved] else totals[place]
+            if other is None or self.needs[other] & bit:
                 break
-            change += score(other, earlier) - score(other, earlier | bit)
-        return totals
+            before = earlier[other] & ~bit
+            change += score(other, before) - score(other, before | bit)
+            passed, place = passed | 1 << other, before.bit_count() + 1
+        best = max(totals, key=totals.__getitem__)
+        return best if totals[best] > now + GAIN else None
 
 
-def with_earlier(order: Sequence[int]) -> list[tuple[int, int]]:
-    pairs, earlier = [], 0
-    for column in order:
-        pairs.append((column, earlier))
-        earlier |= 1 << column
-    return pairs
+def earlier_sets(order: Sequence[int]) -> dict[int, int]:
+    """For each column, in order, the set of those before it."""
+    return dict(zip(order, accumulate((1 << at for at in order), initial=0), strict=False))
+
+
+def _members(columns: int) -> Iterator[int]:
+    while columns:
+        yield (columns & -columns).bit_length() - 1
+        columns &= columns - 1

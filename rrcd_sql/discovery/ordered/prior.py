@@ -21,19 +21,27 @@ class Posterior:
     """The objective, less the prior's losses."""
 
     def __init__(self, objective: Objective, log_odds: Mapping[Arrow, float]) -> None:
-        self._objective = objective
-        self.uses, self.is_spent = objective.uses, objective.is_spent
-        places = {column: at for at, column in enumerate(objective.columns)}
-        self._losses: list[list[tuple[int, float]]] = [[] for _ in places]
+        self._objective, self.effort = objective, objective.effort
+        self._losses: list[list[tuple[int, float]]] = [[] for _ in objective.columns]
         for (cause, effect), odds in sorted(log_odds.items()):
             if odds < 0:
                 loss = -odds * LINKS * objective.link_cost(cause, effect)
-                self._losses[places[effect]].append((objective.bits[cause], loss))
-        self.score = cache(self._score)
+                self._losses[objective.places[effect]].append((objective.bits[cause], loss))
+        self.reaches = [
+            objective.reach(column) | sum(bit for bit, _ in losses)
+            for column, losses in enumerate(self._losses)
+        ]
+        self._scores = cache(self._score)
+
+    def score(self, column: int, earlier: int) -> float:
+        return self._scores(column, earlier & self.reaches[column])
+
+    def uses(self, column: int, earlier: int) -> int:
+        return self._objective.choice(column, earlier).uses
 
     def _score(self, column: int, earlier: int) -> float:
-        uses = self.uses(column, earlier)
-        return self._objective.score(column, earlier) - sum(
+        score, _, uses = self._objective.choice(column, earlier)
+        return score - sum(
             loss if bit & uses else loss * UNLINKED
             for bit, loss in self._losses[column]
             if bit & earlier

@@ -33,6 +33,11 @@ class Option(NamedTuple):
     rivals: int = 1  # how many forms share its half of the source's prior
 
 
+class Shortlist(NamedTuple):
+    forms: Collection[Form]
+    effects: Collection[int]  # places among the likelihood's sets of random effects
+
+
 @dataclass(frozen=True)
 class Problem:
     """One column's options, sorted by width, and how well each set of them explains it."""
@@ -75,9 +80,10 @@ class Problem:
         least = least_strength * self.information * rows / 2
         return math.log(self.likelihood.rows) / 2 + max(math.log(self.candidates), least)
 
-    def narrowed(self, forms: Collection[Form]) -> Problem:
-        """The same costs and scores for some of the options."""
-        options = [option for option in self.options if option.form in forms]
-        likelihood, moved = self.likelihood.narrowed([option.features for option in options])
+    def narrowed(self, shortlist: Shortlist | None = None) -> Problem:
+        """The same costs and scores, from the features of the options alone, or of some of them."""
+        forms, effects = shortlist or (None, None)
+        options = [option for option in self.options if forms is None or option.form in forms]
+        likelihood, moved = self.likelihood.narrowed([o.features for o in options], effects)
         options = [o._replace(features=places) for o, places in zip(options, moved, strict=True)]
         return replace(self, options=options, likelihood=likelihood)

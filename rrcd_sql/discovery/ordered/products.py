@@ -18,7 +18,7 @@ from rrcd_sql.independence.batches import over_batches
 from rrcd_sql.independence.sharing import Grouping
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.likelihood import COARSE, CrossProducts
-from rrcd_sql.mechanisms.random_effects import MOST_JOINT, is_partition
+from rrcd_sql.mechanisms.random_effects import MOST_OVERLAPPING, is_partition
 from rrcd_sql.model.multisets import Floats
 from rrcd_sql.model.paths import Term
 
@@ -84,7 +84,7 @@ def _has_intercepts(grouping: Grouping) -> bool:
     count, members = grouping.count, grouping.means.nnz
     if is_partition(grouping.means):
         return count <= min(MOST_GROUPS, members / ROWS_PER_GROUP)
-    return count <= min(MOST_JOINT, members / COARSE)
+    return count <= min(MOST_OVERLAPPING, members / COARSE)
 
 
 def _gather(

@@ -12,7 +12,7 @@ import numpy as np
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.draft import Draft
 from rrcd_sql.discovery.ordered.objective import TOLERANCE, Objective
-from rrcd_sql.discovery.ordered.orders import Orders, with_earlier
+from rrcd_sql.discovery.ordered.orders import Orders, earlier_sets
 from rrcd_sql.discovery.ordered.prior import Posterior
 from rrcd_sql.discovery.ordered.problem import Problem
 from rrcd_sql.discovery.ordered.selection import Selection
@@ -59,23 +59,29 @@ def search_orders(draft: Draft) -> Draft:
     """Given the order, weaker terms join each mechanism, to be held fixed and tested."""
     study, objective = draft.study, draft.objective
     assert objective is not None
-    study.progress.announce("Searching for the best order")
-    order = orders_of(draft, objective).best()
+    orders = orders_of(draft, objective)
+
+    def report() -> None:
+        study.progress.announce(
+            "Searching for the best order", min(int(100 * objective.effort()), 99), 100
+        )
+
+    order = orders.best([objective.places[column] for column in draft.structure.order], report)
+    earlier_than = {objective.columns[at]: earlier for at, earlier in earlier_sets(order).items()}
 
     forms: dict[Column, tuple[Form, ...]] = {}
     fates = dict(draft.obstacles)
     alike = cache(lambda c: intraclass_correlations(study.dataset, c, forms.get(c, ())))
     least = WEAKEST_SHARE * objective.tolerance
-    for at, earlier in with_earlier(order):
-        if problem := objective.problems.get(effect := objective.columns[at]):
-            banned = set(_unidentified(problem, earlier, alike))
-            most = objective.terms(at, earlier) + MOST_WEAKER
-            selection = Selection(problem, least, banned, study.settings.alpha, most)
-            state = selection.best(earlier).state
-            forms[effect] = _with_trend(
-                study.dataset, problem, earlier, selection.forms(state), effect
-            )
-            fates |= _fates(draft, effect, forms[effect], selection.shortfalls(state), banned)
+    effects = sorted(objective.effects, key=earlier_than.__getitem__)
+    for effect in study.progress.each("Choosing each column's causes", effects):
+        problem, earlier = objective.problem(effect), earlier_than[effect]
+        banned = set(_unidentified(problem, earlier, alike))
+        most = len(objective.choice(objective.places[effect], earlier).state) + MOST_WEAKER
+        selection = Selection(problem, least, banned, study.settings.alpha, most)
+        state = selection.best(earlier).state
+        forms[effect] = _with_trend(study.dataset, problem, earlier, selection.forms(state), effect)
+        fates |= _fates(draft, effect, forms[effect], selection.shortfalls(state), banned)
 
     structure = Structure.of([objective.columns[at] for at in order], forms, draft.timed)
     kept = {dependency.undirected() for dependency in structure.dependencies}
@@ -89,7 +95,9 @@ def choose_forms(draft: Draft) -> Draft:
     """The best form of each dependency that another method found."""
     dependencies = draft.structure.dependencies
     forms = {}
-    for effect, problem in Objective(draft, dependencies, set(dependencies)).problems.items():
+    objective = Objective(draft, dependencies, set(dependencies))
+    for effect in objective.effects:
+        problem = objective.problem(effect)
         pooled = {option.form for option in problem.options if option.form.pooled}
         selection = Selection(problem, WEAKEST_SHARE * TOLERANCE, pooled)
         forms[effect] = selection.forms(selection.best(selection.reach).state)
@@ -108,7 +116,7 @@ def orders_of(draft: Draft, objective: Objective) -> Orders:
         for arrow, cues in draft.cues.items()
         if arrow not in draft.overruled
     }
-    return Orders(Posterior(objective, odds), list(needs.values()))
+    return Orders.of(Posterior(objective, odds), list(needs.values()))
 
 
 def _with_trend(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrcd_sql.discovery.ordered.problem import Problem
+from rrcd_sql.discovery.ordered.problem import Problem, Shortlist
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.likelihood import Score
 from rrcd_sql.model.multisets import Floats
@@ -79,14 +79,16 @@ class Selection:
             self._choices[earlier] = Choice(self.score(state).likelihood, state, uses)
         return self._choices[earlier]
 
-    def shortlist(self) -> set[Form]:
+    def shortlist(self) -> Shortlist:
         """The forms that do well alone, or in place of a term of the best choice among all columns.
 
-        The second kind brings back causes that another column masks.
+        The second kind brings back causes that another column masks. Random effects stay if they
+        are best for any of those choices.
         """
         best = self.best(self.reach).state
         kept = set(best | self._start)
-        for state in (self._start, *(best - {at} for at in sorted(best - self._start))):
+        states = [self._start, *(best - {at} for at in sorted(best - self._start))]
+        for state in states:
             count = SHORTLISTED if state == self._start else SHORTLISTED // 4
             net = self._net_gains(state)
             ranked = [at for at in np.argsort(-net, kind="stable").tolist() if net[at] > 0]
@@ -98,7 +100,9 @@ class Selection:
         plain = (
             at for at, o in enumerate(self.options) if o.plain and self._sources[at] in sources
         )
-        return {self.options[at].form for at in (*kept, *plain)}
+        noises = (self.score(state).noise for state in (best, *states))
+        forms = {self.options[at].form for at in (*kept, *plain)}
+        return Shortlist(forms, {noise.effects for noise in noises if noise})
 
     def forms(self, state: State) -> tuple[Form, ...]:
         return tuple(sorted(self.options[at].form for at in state))

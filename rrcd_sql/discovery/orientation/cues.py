@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -27,6 +27,7 @@ MOST_LEVELS = 24  # a number with no more values, such as an hour, may stand for
 EVEN_ALPHA = 0.05
 BLOCKED = 3.7  # a z-score that chance passes once in ten thousand
 ALIKE = 2.3  # a z-score that chance passes once in a hundred
+ALL_BUT_CONSTANT = 0.9  # an intraclass correlation
 
 
 def order_by_facts(draft: Draft) -> Draft:
@@ -52,15 +53,22 @@ def gather_cues(draft: Draft) -> Draft:
     sample = study.dataset.at_most(SAMPLED_ROWS)
     alike = cache(lambda column: intraclass_correlations(sample, column, ()))
     vocabulary = Vocabulary(study.rules.words)
-    own = cache(lambda column: _earliness(study.dataset, vocabulary, column, alike(column)))
+    whole = study.dataset.over(study.dataset.planner.origin)  # a sample of a design is not even
+    own = cache(lambda column: _earliness(whole, vocabulary, column, alike(column)))
     links: dict[Arrow, list[Dependency]] = defaultdict(list)
     for link in draft.candidates:
         links[link.cause.column, link.effect].append(link)
 
     def parent_first(side: Dependency) -> Iterator[Evidence]:
-        """A parent's fact makes its children alike. Where they are not, it is no cause."""
+        """A parent's fact makes its children alike. Where they are not, it is no cause.
+
+        Where they are all but the same, their column is itself a fact about the parent.
+        """
         path = side.cause.path
-        if path.steps and not path.to_many and alike(side.effect).get(path, (0, 0))[1] > ALIKE:
+        if not path.steps or path.to_many:
+            return
+        share, z_score = alike(side.effect).get(path, (0, 0))
+        if z_score > ALIKE and share < ALL_BUT_CONSTANT:
             reason = (
                 f"{side.cause.column} is a fact about the {written(path.end)}, which usually "
                 f"stands before its rows of {written(path.base)}."
@@ -69,11 +77,12 @@ def gather_cues(draft: Draft) -> Draft:
 
     cues = {}
     for first, second in study.progress.each("Reading the design and the names", list(links)):
-        mine, theirs = own(first), own(second)
+        pair = links[first, second]
+        mine = _of_one_value(own(first), [link.cause.path for link in pair])
+        theirs = _of_one_value(own(second), [link.cause.path.reverse() for link in pair])
         found = [mine[ground] for ground in mine if ground not in theirs]
         found += [theirs[ground].turned() for ground in theirs if ground not in mine]
         found += numbered(first, second)
-        pair = links[first, second]
         found += [piece for link in pair for piece in parent_first(link)][:1]
         found += [piece.turned() for link in pair for piece in parent_first(link.reverse())][:1]
         if first.table == second.table:
@@ -101,6 +110,13 @@ def _earliness(
         reason = f"The levels of {column} are filled more evenly than by chance, as if by design."
         found.append(Evidence(Ground.EVEN_LEVELS, reason))
     return {piece.ground: piece for piece in found if piece}
+
+
+def _of_one_value(cues: dict[Ground, Evidence], paths: Sequence[Path]) -> dict[Ground, Evidence]:
+    """Ages are fixed at birth, but a team's ages only once its members are picked."""
+    if not all(path.to_many for path in paths):
+        return cues
+    return {ground: piece for ground, piece in cues.items() if piece.share < 0}
 
 
 def _plainer(dataset: Dataset, first: Column, second: Column) -> Iterator[Evidence]:

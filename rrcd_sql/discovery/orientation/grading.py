@@ -20,6 +20,7 @@ FIRM = 2.0  # log-odds of over seven to one; most firm arrows have far more
 SUGGESTED = 1.0  # about three to one
 CONFLICT = 1.4  # four to one against, whatever speaks for it
 TOSS_UP = 0.1  # of the cost of one needless link: an order that leads by less is no better
+WEIGHING_EFFORT = 0.25  # of the search's allowance, where that is used up
 MOST_ALIKE = 2  # pieces of one ground that count, as further ones are rarely independent
 
 Gathered = Iterable[tuple[Arrow, Evidence]]
@@ -147,10 +148,13 @@ def _sparser(draft: Draft, constraints: Constraints) -> Iterator[tuple[Arrow, Ev
     structure, objective = draft.structure, draft.objective
     assert objective is not None
     arrows = orient(structure.dependencies, constraints)
-    orders, place = orders_of(draft, objective), objective.columns.index
+    orders, place = orders_of(draft, objective), objective.places.__getitem__
     order = list(map(place, structure.order))
-    for arrow in draft.study.progress.each(
-        "Weighing arrows", sorted(arrows.keys() - constraints.known)
-    ):
+    strengths = {(d.cause.column, d.effect): m.strength or 0 for d, m in draft.measured.items()}
+    doubted = sorted(arrows.keys() - constraints.known, key=lambda a: (-strengths.get(a, 0), a))
+    allowance = objective.effort() + WEIGHING_EFFORT
+    for arrow in draft.study.progress.each("Weighing arrows", doubted):
+        if objective.effort() > max(allowance, 1):
+            return  # the weaker arrows are left to other evidence
         if orders.lead(order, *map(place, arrow)) >= TOSS_UP * objective.link_cost(*arrow):
             yield arrow, Evidence(Ground.SPARSER, arrows[arrow])
