@@ -12,6 +12,7 @@ from rrcd_sql.discovery.formulas import Formula
 from rrcd_sql.discovery.orientation.evidence import Evidence
 from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
+from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.description import Description
 from rrcd_sql.mechanisms.mechanism import Mechanism
 from rrcd_sql.model.equivalence import Arrow
@@ -28,6 +29,13 @@ class Measured(NamedTuple):
 
     strength: float | None = None
     description: Description = Description()
+
+
+class Terms(NamedTuple):
+    """A column's forms, and why its other possible causes were passed over."""
+
+    forms: tuple[Form, ...]
+    fates: Mapping[Dependency, Fate]
 
 
 class Grade(NamedTuple):
@@ -50,6 +58,7 @@ class Draft:
     overruled: frozenset[Arrow] = frozenset()  # pairs whose cues the data contradicts
     obstacles: Mapping[Dependency, Fate] = field(default_factory=dict)  # of single directions
     objective: Objective | None = None
+    chosen: Mapping[tuple[Column, int], Terms] = field(default_factory=dict)  # by earlier columns
     structure: Structure = field(default_factory=Structure)
     mechanisms: Mapping[Column, Mechanism] = field(default_factory=dict)
     measured: Mapping[Dependency, Measured] = field(default_factory=dict)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.draft import Draft, Measured
-from rrcd_sql.discovery.structure import Fate
+from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
+from rrcd_sql.independence.batches import in_parallel
 from rrcd_sql.independence.regression import Chosen, stacked
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.description import Named, describe, ordinary
@@ -22,43 +23,72 @@ from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column
 
 FITTED_ROWS = 16_384  # of a measure; they give a cause of the minimum strength a t of 13
+THREADED_ROWS = 2000
 MOST_FITTED_ROWS = 524_288  # for a rare outcome, whose rows are worth less
 
 
 def fit_mechanisms(draft: Draft) -> Draft:
+    """Rows are fetched by this thread alone, and fitted by all."""
     study, structure = draft.study, draft.structure
-    mechanisms, measured = {}, {}
-    for effect in study.progress.each(
-        "Fitting mechanisms", sorted({d.effect for d in structure.shown})
-    ):
-        dataset = fitted_sample(study.dataset, effect)
-        forms = structure.forms[effect]
-        fitted = cache(partial(_fitted, dataset, effect))
-        if whole := fitted(forms):
-            mechanisms[effect] = whole[0]
-        for form in (form for form in forms if form.is_cause):
-            if fit := fitted(structure.beside(dataset, effect, form)):
-                measured[Dependency(form.variable, effect)] = fit[1][form.variable]
+    effects = sorted({dependency.effect for dependency in structure.shown})
+    jobs = (
+        job
+        for effect in study.progress.each("Fitting mechanisms", effects)
+        for job in _jobs(fitted_sample(study.dataset, effect), structure, effect)
+    )
+    mechanisms, measured = {}, dict[Dependency, Measured]()
+    # On few rows a fit is mostly Python, and threads would only wait for each other.
+    rows = max((study.dataset.planner.rows(effect.table) for effect in effects), default=0)
+    threads = study.dataset.store.threads if rows >= THREADED_ROWS else 1
+    for job, mechanism, found in in_parallel(_fitted, jobs, threads, 3 * threads):
+        if job.forms == structure.forms[job.effect]:
+            mechanisms[job.effect] = mechanism
+        measured |= found
     # A fit in the column's own family may have straightened a curve, and the tests follow it.
     forms_fitted = {effect: mechanism.forms for effect, mechanism in mechanisms.items()}
     structure = replace(structure, forms={**structure.forms, **forms_fitted})
     return replace(draft, structure=structure, mechanisms=mechanisms, measured=measured)
 
 
-def _fitted(
-    dataset: Dataset, effect: Column, forms: tuple[Form, ...]
-) -> tuple[Mechanism, dict[Term, Measured]] | None:
-    observed, rows = observe(dataset, effect, forms)
-    if len(rows) == 0:
-        return None
-    mechanism, strengths = fit_mechanism(observed, forms)
-    response, measured = Named(str(effect), dataset.cells(Term.own(effect))), {}
-    for form, variable in ((form, form.variable) for form in strengths if form.is_cause):
-        name = dataset.label(variable) if variable.is_past else str(variable.column)
-        cause = Named(name, dataset.filled_cells(variable).take(rows))
-        description = describe(mechanism, observed, form, cause, response)
-        measured[variable] = Measured(strengths[form], description)
-    return mechanism, measured
+class _Job(NamedTuple):
+    """One fit, and the causes that are measured by it."""
+
+    effect: Column
+    forms: tuple[Form, ...]
+    observed: Observations
+    response: Named
+    causes: Mapping[Term, Named]
+
+
+def _jobs(dataset: Dataset, structure: Structure, effect: Column) -> Iterator[_Job]:
+    measuring: dict[tuple[Form, ...], list[Term]] = {structure.forms[effect]: []}
+    for form in (form for form in structure.forms[effect] if form.is_cause):
+        measuring.setdefault(structure.beside(dataset, effect, form), []).append(form.variable)
+    response = Named(str(effect), dataset.cells(Term.own(effect)))
+    for forms, variables in measuring.items():
+        observed, rows = observe(dataset, effect, forms)
+        causes = {
+            variable: Named(
+                dataset.label(variable) if variable.is_past else str(variable.column),
+                dataset.filled_cells(variable).take(rows),
+            )
+            for variable in variables
+        }
+        if len(rows):
+            yield _Job(effect, forms, observed, response, causes)
+
+
+def _fitted(job: _Job) -> tuple[_Job, Mechanism, dict[Dependency, Measured]]:
+    mechanism, strengths = fit_mechanism(job.observed, job.forms)
+    measured = {
+        Dependency(form.variable, job.effect): Measured(
+            strength,
+            describe(mechanism, job.observed, form, job.causes[form.variable], job.response),
+        )
+        for form, strength in strengths.items()
+        if form.is_cause and form.variable in job.causes
+    }
+    return job, mechanism, measured
 
 
 def hide_weak(draft: Draft) -> Draft:

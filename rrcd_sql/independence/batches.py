@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 BATCH_ROWS = 16_384
@@ -19,13 +20,16 @@ def over_batches(rows: int, work: Callable[[slice], Outcome], threads: int) -> I
 
 
 def in_parallel(
-    work: Callable[[Item], Outcome], items: Sequence[Item], threads: int, at_once: int = 0
+    work: Callable[[Item], Outcome], items: Iterable[Item], threads: int, at_once: int = 0
 ) -> Iterator[Outcome]:
-    """A few at a time: results that wait their turn take memory, and Ctrl-C must be prompt."""
-    if len(items) <= 1 or threads == 1:
+    """In order, and a few ahead: results that wait take memory, and Ctrl-C must be prompt."""
+    if threads == 1 or (isinstance(items, Sized) and len(items) <= 1):
         yield from map(work, items)
         return
-    at_once = at_once or threads
+    waiting: deque[Future[Outcome]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for at in range(0, len(items), at_once):
-            yield from pool.map(work, items[at : at + at_once])
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) >= (at_once or threads):
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)

@@ -6,8 +6,6 @@ each product is costly. So the last answer is kept, and only the new features ar
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from rrcd_sql.mechanisms.random_effects import RandomEffects
@@ -25,14 +23,6 @@ class Discounted:
         self._rows: dict[int, Floats] = {}
         self._places: dict[int, int] = {}
         self._among = np.zeros((1, 1))
-
-    @cached_property
-    def whole(self) -> Floats:
-        return self._between(slice(None), slice(None))
-
-    @cached_property
-    def log_volume(self) -> float:
-        return self._effects.log_volume(self._ratio)
 
     def rows(self, features: list[int]) -> Floats:
         """Their products with all features."""

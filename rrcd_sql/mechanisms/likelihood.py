@@ -102,10 +102,16 @@ class Likelihood:
 
     def scores(self, columns: Sequence[int]) -> list[Score]:
         """With independent rows, and then with each set of random effects."""
-        at = cache(partial(self._at, [*self._always, *columns, *self._response]))
+        chosen, known = [*self._always, *columns, *self._response], dict[Noise, float]()
+
+        def at(noise: Noise) -> float:
+            if noise not in known:
+                known[noise] = self._at(chosen, noise)
+            return known[noise]
+
         climbed = [self._climbed(at, start) for start in self._latest]
         self._latest = [score.noise for score in climbed if score.noise]
-        return [Score(at(None), None), *climbed]
+        return [Score(self._at(chosen, None), None), *climbed]
 
     def gains(self, columns: Sequence[int], noise: Noise | None) -> Floats:
         """What each block would add to the log-likelihood, for all blocks at once."""
@@ -146,10 +152,13 @@ class Likelihood:
 
     def _offer(self, blocks: Sequence[Sequence[int]], *, at_once: bool) -> None:
         self._discounts_at_once = at_once
-        self._loadings = cache(self._loadings_of)
+        # Loadings are large, and a likelihood that discounts at once needs them seldom.
+        self._loadings = self._loadings_of if at_once else cache(self._loadings_of)
+        self._whole = cache(self._whole_at)
         self._by_width = [np.array(list(alike)) for _, alike in groupby(blocks, len)]
         self._within_blocks = cache(self._within_blocks_at)
         self._discounted = cache(self._discounted_at)
+        self._log_volume = cache(self._log_volume_at)
 
     def _loadings_of(self, effects: int) -> Floats:
         loadings = self._effects[effects].loadings(self._table.sums, self._features)
@@ -176,7 +185,7 @@ class Likelihood:
     def _at(self, chosen: list[int], noise: Noise | None) -> float:
         products = self._square(chosen, noise)
         spreads = cholesky(products, self._ridge(products)).diagonal()[-self.dimensions :]
-        volume = self._discounted(noise).log_volume if noise else 0
+        volume = self._log_volume(noise) if noise else 0
         return -self.rows * float(np.log(spreads).sum()) - self.dimensions / 2 * volume
 
     def _square(self, chosen: list[int], noise: Noise | None) -> Floats:
@@ -187,11 +196,18 @@ class Likelihood:
     def _rows(self, chosen: list[int], noise: Noise | None) -> Floats:
         if noise and not self._discounts_at_once:
             return self._discounted(noise).rows(chosen)
-        return (self._discounted(noise).whole if noise else self._products).take(chosen, 0)
+        return (self._whole(noise) if noise else self._products).take(chosen, 0)
 
     def _discounted_at(self, noise: Noise) -> Discounted:
         effects, loadings = self._effects[noise.effects], self._loadings(noise.effects)
         return Discounted(self._products, effects, loadings, 2.0**noise.level)
+
+    def _whole_at(self, noise: Noise) -> Floats:
+        effects, loadings = self._effects[noise.effects], self._loadings(noise.effects).T
+        return effects.discounted(self._products, loadings, loadings, 2.0**noise.level)
+
+    def _log_volume_at(self, noise: Noise) -> float:
+        return self._effects[noise.effects].log_volume(2.0**noise.level)
 
     def _whitener(self, products: Floats) -> Floats:
         return inverse_root(products, self._ridge(products))
@@ -208,6 +224,8 @@ class Likelihood:
 
     def _among(self, places: Integers, noise: Noise | None) -> Floats:
         """For each row of places, the products of those features."""
+        if noise and self._discounts_at_once:
+            return self._whole(noise)[places[:, :, None], places[:, None, :]]
         products = self._products[places[:, :, None], places[:, None, :]]
         if noise is None:
             return products

@@ -15,7 +15,6 @@ def test_products_equal_those_of_the_inverted_covariance_in_any_sequence():
 
     loadings = effects.loadings([means.T @ features]).T
     discounted = Discounted(features.T @ features, effects, loadings, 2)
-    np.testing.assert_allclose(discounted.whole, expected)
     for _ in range(30):
         chosen = random.integers(9, size=random.integers(1, 8)).tolist()
         np.testing.assert_allclose(discounted.rows(chosen), expected[chosen])

@@ -71,6 +71,10 @@ class Objective:
         """A fresh copy, since what a search works out is large, and should be freed with it."""
         return self._problems[effect].narrowed()
 
+    def possible_causes(self, effect: Column) -> int:
+        problem = self._problems[effect]
+        return sum(set(problem.bits.values())) | problem.history
+
     def reach(self, column: int) -> int:
         """The columns whose coming earlier can change its score."""
         found = self._shortlists.get(column)

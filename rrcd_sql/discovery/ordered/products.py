@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from rrcd_sql.discovery.expansions import Expansion
 from rrcd_sql.discovery.journal import Journal, remembered
 from rrcd_sql.discovery.ordered.problem import Option
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.independence.batches import over_batches
+from rrcd_sql.independence.batches import BATCH_ROWS, in_parallel, over_batches
 from rrcd_sql.independence.sharing import Grouping
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.likelihood import COARSE, CrossProducts
@@ -24,7 +25,8 @@ from rrcd_sql.model.paths import Term
 
 MOST_FEATURES = 8000  # their cross-products take half a gigabyte
 DOUBLE_UP_TO = 300_000  # rows × features; single precision is twice as fast
-CACHED_UP_TO = 50_000_000  # rows × features; more would only flush the cache
+CACHED_UP_TO = 4_000_000  # rows × features; of more, few are read again
+BLOCK = 512  # features
 MOST_GROUPS = 5000
 ROWS_PER_GROUP = 1.5  # with fewer, most rows are alone in their group
 WORTH_KEEPING = 100_000  # rows from which a pass is slower than storing its outcome
@@ -99,11 +101,23 @@ def _gather(
         parts = [(e.compute if size > CACHED_UP_TO else e.matrix)(batch) for e in expansions]
         features = np.concatenate([np.ones((1, batch.stop - batch.start)), *parts], dtype=precision)
         by_row = np.ascontiguousarray(features.T) if means else features
-        return [features @ features.T, *(grouping[batch].T @ by_row for grouping in means)]
+        products = _symmetric_product(features, threads if rows <= BATCH_ROWS else 1)
+        return [products, *(grouping[batch].T @ by_row for grouping in means)]
 
     batches = over_batches(rows, of_batch, threads)
-    totals = [total.astype(float) for total in next(batches)]
+    totals = [total.astype(float, copy=False) for total in next(batches)]
     for more in batches:
         for total, part in zip(totals, more, strict=True):
             total += part
     return totals
+
+
+def _symmetric_product(features: Floats, threads: int) -> Floats:
+    """XX' in fixed blocks, so that a short, wide table also uses every core."""
+    blocks = [slice(at, at + BLOCK) for at in range(0, len(features), BLOCK)]
+    pairs = list(combinations_with_replacement(blocks, 2))
+    products = np.empty((len(features),) * 2, features.dtype)
+    parts = in_parallel(lambda p: features[p[0]] @ features[p[1]].T, pairs, threads, 8 * threads)
+    for (one, other), part in zip(pairs, parts, strict=True):
+        products[one, other], products[other, one] = part, part.T
+    return products

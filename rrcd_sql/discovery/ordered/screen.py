@@ -30,7 +30,7 @@ from rrcd_sql.model.paths import Dependency, Path, Term, nearness, typical_reach
 from rrcd_sql.model.schema import Column
 
 UNSCREENED = 64  # possible causes of a column, up to which all are searched
-MOST_KEPT = 20  # by each column, beside those that keep it in turn
+MOST_KEPT = 16  # by each column, beside those that keep it in turn
 MOST_IN_A_ROUND = 10
 MOST_SCREENED = 400  # variables around a table, the nearest first, beside those over the past
 MOST_LEVELS = 12

@@ -10,7 +10,7 @@ from itertools import takewhile
 import numpy as np
 
 from rrcd_sql.discovery.dataset import Dataset
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, Terms
 from rrcd_sql.discovery.ordered.objective import TOLERANCE, Objective
 from rrcd_sql.discovery.ordered.orders import Orders, earlier_sets
 from rrcd_sql.discovery.ordered.prior import Posterior
@@ -26,8 +26,12 @@ from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.schema import Column
 
 WEAKEST_SHARE = 0.1  # of the minimum strength: down to it, a cause is held fixed and listed
-MOST_WEAKER = 8  # terms beyond those that decided the order; a large real table has no end of them
+# Terms beyond those that decided the order, for one column and for all. Real tables have no end of
+# them, and each must be fitted and tested.
+MOST_WEAKER, MOST_WEAKER_IN_ALL = 8, 160
 CLUSTERED = 3.3  # a z-score, so that chance takes only one effect through other rows in a thousand
+
+Alike = Callable[[Column], Mapping[Path, tuple[float, float]]]  # see `intraclass_correlations`
 
 
 def build_objective(draft: Draft) -> Draft:
@@ -52,7 +56,7 @@ def build_objective(draft: Draft) -> Draft:
     possible = [*(side for side in obstacles if not obstacles[side]), *draft.timed]
     objective = Objective(draft, possible, study.rules.required)
     fates = {side: fate for side, fate in obstacles.items() if fate}
-    return replace(draft, objective=objective, obstacles=fates)
+    return replace(draft, objective=objective, obstacles=fates, chosen={})
 
 
 def search_orders(draft: Draft) -> Draft:
@@ -70,25 +74,22 @@ def search_orders(draft: Draft) -> Draft:
     earlier_than = {objective.columns[at]: earlier for at, earlier in earlier_sets(order).items()}
 
     forms: dict[Column, tuple[Form, ...]] = {}
-    fates = dict(draft.obstacles)
+    fates, chosen = dict(draft.obstacles), dict(draft.chosen)
     alike = cache(lambda c: intraclass_correlations(study.dataset, c, forms.get(c, ())))
-    least = WEAKEST_SHARE * objective.tolerance
     effects = sorted(objective.effects, key=earlier_than.__getitem__)
     for effect in study.progress.each("Choosing each column's causes", effects):
-        problem, earlier = objective.problem(effect), earlier_than[effect]
-        banned = set(_unidentified(problem, earlier, alike))
-        most = len(objective.choice(objective.places[effect], earlier).state) + MOST_WEAKER
-        selection = Selection(problem, least, banned, study.settings.alpha, most)
-        state = selection.best(earlier).state
-        forms[effect] = _with_trend(study.dataset, problem, earlier, selection.forms(state), effect)
-        fates |= _fates(draft, effect, forms[effect], selection.shortfalls(state), banned)
+        earlier = earlier_than[effect] & objective.possible_causes(effect)
+        if (effect, earlier) not in chosen:
+            chosen[effect, earlier] = _chosen(draft, objective, effect, earlier, alike)
+        forms[effect], passed_over = chosen[effect, earlier]
+        fates |= passed_over
 
     structure = Structure.of([objective.columns[at] for at in order], forms, draft.timed)
     kept = {dependency.undirected() for dependency in structure.dependencies}
     fates = {link: fates[structure.along(link)] for link in draft.candidates if link not in kept}
     lasting = dict.fromkeys(filter(is_lasting_difference, structure.timed), Fate.lasting())
     structure = replace(structure, fates=fates).hiding(lasting)
-    return replace(draft, structure=structure)
+    return replace(draft, structure=structure, chosen=chosen)
 
 
 def choose_forms(draft: Draft) -> Draft:
@@ -119,6 +120,20 @@ def orders_of(draft: Draft, objective: Objective) -> Orders:
     return Orders.of(Posterior(objective, odds), list(needs.values()))
 
 
+def _chosen(
+    draft: Draft, objective: Objective, effect: Column, earlier: int, alike: Alike
+) -> Terms:
+    study, problem = draft.study, objective.problem(effect)
+    banned = set(_unidentified(problem, earlier, alike))
+    most = len(objective.choice(objective.places[effect], earlier).state)
+    most += min(MOST_WEAKER, MOST_WEAKER_IN_ALL // len(objective.effects))
+    least = WEAKEST_SHARE * objective.tolerance
+    selection = Selection(problem, least, banned, study.settings.alpha, most)
+    state = selection.best(earlier).state
+    forms = _with_trend(study.dataset, problem, earlier, selection.forms(state), effect)
+    return Terms(forms, _fates(draft, effect, forms, selection.shortfalls(state), banned))
+
+
 def _with_trend(
     dataset: Dataset, problem: Problem, earlier: int, chosen: tuple[Form, ...], effect: Column
 ) -> tuple[Form, ...]:
@@ -131,11 +146,7 @@ def _with_trend(
     return (*(f for f in chosen if not (trend and dataset.is_clock(f.term))), *trend)
 
 
-def _unidentified(
-    problem: Problem,
-    earlier: int,
-    alike: Callable[[Column], Mapping[Path, tuple[float, float]]],
-) -> Iterator[Form]:
+def _unidentified(problem: Problem, earlier: int, alike: Alike) -> Iterator[Form]:
     """Of a column in a parent's other rows and its mean in all of them, the one to ban.
 
     The two fit alike. If the column is clustered by the parent beyond what its own causes explain,

@@ -27,7 +27,12 @@ State = frozenset[int]  # places among the options
 class Move(NamedTuple):
     gain: float
     needs: int  # the column that must come earlier, if any
-    state: State
+    dropped: int | None
+    added: int | None
+
+    def applied(self, state: State) -> State:
+        kept = state - {self.dropped}
+        return kept if self.added is None else kept | {self.added}
 
 
 class Choice(NamedTuple):
@@ -121,8 +126,9 @@ class Selection:
         now = self.score(state).likelihood + 1e-6
         is_full = len(state) >= self._most_terms
         for moves in (self._additions, self._exchanges)[is_full:]:
-            for gain, needs, other in moves(state):
-                if gain > 0 and not needs & ~earlier and self.score(other).likelihood > now:
+            allowed = (move for move in moves(state) if move.gain > 0 and not move.needs & ~earlier)
+            for other in (move.applied(state) for move in allowed):
+                if self.score(other).likelihood > now:
                     yield other
 
     def _best_additions(self, state: State) -> list[Move]:
@@ -136,7 +142,7 @@ class Selection:
         moves: dict[int, Move] = {}
         for at in sorted(np.flatnonzero(free).tolist(), key=lambda at: -net[at]):
             if self._bits[at] not in moves:
-                moves[self._bits[at]] = Move(float(net[at]), self._bits[at], state | {at})
+                moves[self._bits[at]] = Move(float(net[at]), self._bits[at], None, at)
         return list(moves.values())
 
     def _net_gains(self, state: State) -> Floats:
@@ -149,9 +155,12 @@ class Selection:
         moves, now = [], self.score(state).likelihood
         losses = sorted((now - self.score(state - {at}).likelihood, at) for at in state)
         for loss, at in losses[:MOST_EXCHANGED]:
-            fewer = state - {at}
-            moves += [] if self._required[at] else [Move(-loss, 0, fewer)]
-            moves += [move._replace(gain=move.gain - loss) for move in self._additions(fewer)]
+            moves += [] if self._required[at] else [Move(-loss, 0, at, None)]
+            moves += [
+                Move(gain - loss, needs, at, added)
+                for gain, needs, _, added in self._additions(state - {at})
+                if gain > loss
+            ]
         return sorted((move for move in moves if move.gain > 1e-6), key=lambda move: -move.gain)
 
     def _score(self, state: State) -> Score:
