@@ -79,14 +79,13 @@ def _jobs(dataset: Dataset, structure: Structure, effect: Column) -> Iterator[_J
 
 
 def _fitted(job: _Job) -> tuple[_Job, Mechanism, dict[Dependency, Measured]]:
-    mechanism, strengths = fit_mechanism(job.observed, job.forms)
+    mechanism, strengths = fit_mechanism(job.observed, job.forms, job.causes)
     measured = {
         Dependency(form.variable, job.effect): Measured(
             strength,
             describe(mechanism, job.observed, form, job.causes[form.variable], job.response),
         )
         for form, strength in strengths.items()
-        if form.is_cause and form.variable in job.causes
     }
     return job, mechanism, measured
 

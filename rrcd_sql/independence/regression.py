@@ -111,7 +111,8 @@ def cholesky(products: Floats, ridge: float | Floats) -> Floats:
     padded = np.array(products, dtype=np.float64)
     padded.flat[:: len(padded) + 1] += ridge
     root: Floats
-    root, failed = lapack.dpotrf(padded, lower=True, clean=True, overwrite_a=True)
+    # The transpose is the same matrix, in the order that LAPACK needs not copy.
+    root, failed = lapack.dpotrf(padded.T, lower=True, clean=True, overwrite_a=True)
     if failed:
         if not np.isfinite(products).all():
             raise FloatingPointError("features must be finite")

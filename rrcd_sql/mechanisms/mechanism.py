@@ -25,6 +25,7 @@ from rrcd_sql.mechanisms.regressions import (
     Regression,
 )
 from rrcd_sql.model.multisets import Floats, Mask
+from rrcd_sql.model.paths import Term
 
 Forms = tuple[Form, ...]
 
@@ -128,14 +129,16 @@ class _Part(NamedTuple):
     rows: Mask | slice = slice(None)
 
 
-def fit_mechanism(observed: Observations, chosen: Forms) -> tuple[Mechanism, dict[Form, float]]:
-    """The mechanism, and each form's strength: the share of the remaining deviance it explains."""
+def fit_mechanism(
+    observed: Observations, chosen: Forms, measured: Collection[Term]
+) -> tuple[Mechanism, dict[Form, float]]:
+    """The mechanism, and the share of the remaining deviance that each measured cause explains."""
     regress = _regressing(observed)
     family, forms = _shaped(observed, chosen, chosen, regress)
     strengths = {
         form: _strength(observed, family, regress(family, forms), regress(family, without))
         for form, without in ((f, tuple(o for o in forms if o != f)) for f in forms)
-        if not form.is_count
+        if form.is_cause and form.variable in measured
     }
     mechanism, influences = _fitted(observed, family, forms, regress(family, forms))
     if family is not Family.MULTINOMIAL:

@@ -23,6 +23,7 @@ RIDGE = 1e-9  # for each row, so that features may repeat each other
 # that a feature separates get a finite one.
 PRIOR_PRECISION = 1e-3
 MOST_STEPS = 50
+LEAST_GAIN = 1e-5  # in the log-likelihood of a row, for a step of L-BFGS
 FEWEST_CLUSTERS = 10  # with fewer, a clustered variance is mostly noise (Cameron and Miller, 2015)
 
 
@@ -130,16 +131,18 @@ def regress_levels(
         value = (np.log(totals) + top).sum(dtype=float)
         value += np.vdot(weights, PRIOR_PRECISION / 2 * weights - observed)
         gradient = (odds / totals) @ whitened.T - observed + PRIOR_PRECISION * weights
-        return float(value), (gradient * steps).ravel()
+        # The tolerance is relative, and the loss of levels that features separate is near 0.
+        return float(value) + len(levels), (gradient * steps).ravel()
 
     start = np.zeros(observed.shape)
     start[:, :1] = np.log(marks.mean(axis=1, keepdims=True) + 1e-9) / steps
     if near is not None:
         projected = near @ whitened.T / len(levels) / steps
         start = min(start, projected, key=lambda trial: loss(trial.ravel())[0])
-    options = {"maxiter": 2 * MOST_STEPS, "ftol": 1e-6}
+    options = {"maxiter": 2 * MOST_STEPS, "ftol": LEAST_GAIN}
     fit = optimize.minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options=options)
-    return Regression(fit.x.reshape(observed.shape) * steps @ whitener, 2 * float(fit.fun))
+    deviance = 2 * (float(fit.fun) - len(levels))
+    return Regression(fit.x.reshape(observed.shape) * steps @ whitener, deviance)
 
 
 def decorrelated(

@@ -53,11 +53,13 @@ class Timeline:
 class History:
     """Where each base row reads the running aggregates.
 
-    `stretches` are the runs of events over which an aggregate runs. `readings` are places in
-    `stretches.rows`; those past its end are places in the aggregate that runs backwards.
+    `stretches` are the runs of events over which an aggregate runs. They are cut into pieces at
+    the places that are read, and `pieces` are where those start. `readings` are pieces; those past
+    the last are pieces of the aggregate that runs backwards.
     """
 
     stretches: Members
+    pieces: Integers
     readings: Members
 
     @staticmethod
@@ -68,11 +70,11 @@ class History:
         found = [search.readings(owners.take(rows), bounds[rows]) for rows in _batches(owners)]
         sizes = np.concatenate([part.sizes for part in found])
         readings = Members.from_sizes(sizes, np.concatenate([part.rows for part in found]))
-        return History(search.stretches(), readings)
+        return _where_read(search.stretches(), readings)
 
     @property
     def nbytes(self) -> int:
-        return self.stretches.nbytes + self.readings.nbytes
+        return self.stretches.nbytes + self.pieces.nbytes + self.readings.nbytes
 
     @cached_property
     def counts(self) -> Floats:
@@ -91,11 +93,13 @@ class History:
     def modes(self, codes: Floats) -> Floats:
         """The mode of the modes of the stretches that are read, each of which is one moment."""
         modes = Multisets(self.stretches, Values(codes)).modes().repeat(self.stretches.sizes)
-        cells = Multisets(self.readings, Values(modes))
+        cells = Multisets(self.readings, Values(modes[self.pieces]))
         return cells.means() if self.readings.single else cells.modes()
 
     def _reduced(self, operation: np.ufunc, numbers: Floats) -> Floats:
-        offsets, readings = self.stretches.offsets, self.readings
+        offsets, readings = np.searchsorted(self.pieces, self.stretches.offsets), self.readings
+        if len(self.pieces) < len(numbers):
+            numbers = operation.reduceat(numbers, self.pieces)
         running = _accumulated(operation, numbers, offsets)
         if (readings.rows >= len(numbers)).any():
             backwards = _accumulated(operation, numbers[::-1], len(numbers) - offsets[::-1])
@@ -166,6 +170,22 @@ class _Search:
             wanted = latest >= newest[bases]
         sizes = np.bincount(bases[wanted], minlength=len(owners))
         return Members.from_sizes(sizes, places[wanted].astype(np.uint32))
+
+
+def _where_read(stretches: Members, readings: Members) -> History:
+    """A sample of base rows reads few places, and the events between two are summed at once."""
+    events = len(stretches.rows)
+    is_backwards, places = np.divmod(readings.rows.astype(np.int64), events or 1)
+    is_read, is_first = np.zeros((2, events + 1), bool)
+    is_read[places] = True
+    is_first[places + 1 - is_backwards] = is_first[stretches.offsets] = True
+    is_wanted = np.diff(np.append(0, np.cumsum(is_read))[stretches.offsets]) > 0
+    is_kept = is_wanted.repeat(stretches.sizes)
+    is_first = is_first[:-1] & is_kept
+    pieces = np.flatnonzero(is_first[is_kept]).astype(np.int32)
+    read = np.cumsum(is_first)[places] - 1 + is_backwards * len(pieces)
+    kept = Members.from_sizes(stretches.sizes[is_wanted], stretches.rows[is_kept])
+    return History(kept, pieces, Members.from_sizes(readings.sizes, read.astype(np.uint32)))
 
 
 def _restored(in_order: Integers, order: Integers) -> Integers:

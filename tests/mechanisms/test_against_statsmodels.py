@@ -51,7 +51,7 @@ def close(expected, tolerance=1e-3):
 @pytest.mark.parametrize("family", MODELS)
 def test_coefficients_and_robust_intervals(family):
     values, model = MODELS[family]
-    mechanism, _ = fit_mechanism(observed(values), FORMS)
+    mechanism, _ = fit_mechanism(observed(values), FORMS, [FORMS[0].variable])
     theirs = model.fit(cov_type="HC0")
     assert mechanism.family is family
     assert mechanism.coefficients[0] == close(theirs.params)
@@ -64,7 +64,7 @@ def test_strength_is_the_share_of_deviance_beyond_chance(family):
     values, model = MODELS[family]
     full, fewer = model.fit(), sm.GLM(model.endog, DESIGN[:, [0, 2]], model.family).fit()
     chance = 1 if family is Family.LOGIT else full.deviance / full.df_resid
-    strength = fit_mechanism(observed(values), FORMS)[1][FORMS[0]]
+    strength = fit_mechanism(observed(values), FORMS, [FORMS[0].variable])[1][FORMS[0]]
     gained, whole = fewer.deviance - full.deviance - chance, fewer.deviance
     if family is Family.LOGIT:  # Nagelkerke's
         gained, whole = 1 - np.exp(-gained / full.nobs), 1 - np.exp(-whole / full.nobs)
@@ -74,14 +74,16 @@ def test_strength_is_the_share_of_deviance_beyond_chance(family):
 @pytest.mark.parametrize("family", [Family.POISSON, Family.LOGIT])
 def test_clustered_errors(family):
     values, model = MODELS[family]
-    _, clustered = fit_mechanism(observed(values, [MEANS]), FORMS)[0].covariances
+    _, clustered = fit_mechanism(observed(values, [MEANS]), FORMS, [FORMS[0].variable])[
+        0
+    ].covariances
     theirs = model.fit(cov_type="cluster", cov_kwds={"groups": GROUP})
     assert clustered.matrix == close(theirs.cov_params(), 5e-3)
     assert clustered.degrees_of_freedom == GROUPS - 1
 
 
 def test_a_hurdle_is_a_logit_and_a_fit_to_the_logarithms_of_the_rest():
-    mechanism, _ = fit_mechanism(observed(FLAGS * AMOUNTS), FORMS)
+    mechanism, _ = fit_mechanism(observed(FLAGS * AMOUNTS), FORMS, [FORMS[0].variable])
     whether = MODELS[Family.LOGIT][1].fit()
     amount = sm.OLS(np.log(AMOUNTS[FLAGS > 0]), DESIGN[FLAGS > 0]).fit(cov_type="HC0")
     assert mechanism.family is Family.HURDLE
@@ -98,7 +100,7 @@ def test_the_mean_of_amounts_is_fitted_by_pseudo_likelihood():
 
 
 def test_levels_follow_a_multinomial_logit():
-    mechanism, _ = fit_mechanism(observed(LEVELS, kind=Kind.CATEGORY), FORMS)
+    mechanism, _ = fit_mechanism(observed(LEVELS, kind=Kind.CATEGORY), FORMS, [FORMS[0].variable])
     theirs = sm.MNLogit(LEVELS, DESIGN).fit(disp=False)
     chances = np.array([mechanism.predict(DESIGN.T, level) for level in range(3)])
     assert pytest.approx(theirs.predict(), abs=2e-3) == chances.T
@@ -106,7 +108,7 @@ def test_levels_follow_a_multinomial_logit():
 
 
 def test_random_intercepts():
-    mechanism, _ = fit_mechanism(observed(SHARED, [MEANS]), FORMS)
+    mechanism, _ = fit_mechanism(observed(SHARED, [MEANS]), FORMS, [FORMS[0].variable])
     theirs = sm.MixedLM(SHARED, DESIGN, GROUP).fit(reml=False)
     assert mechanism.coefficients[0] == close(theirs.fe_params)
     # Ours is a sandwich, and theirs trusts the model, which is true here.
