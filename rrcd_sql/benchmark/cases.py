@@ -5,11 +5,14 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.simulation import Model, Truth, random_model, read_models, simulate
+from rrcd_sql.simulation import Model, Simulation, Truth, random_model, read_models, simulate
 from rrcd_sql.simulation.mechanisms import MECHANISMS, mechanism_named
 
 
@@ -19,6 +22,7 @@ class Case:
     size: int
     mechanism: str = "paper"
     seed: int = 0
+    crowded: bool = False  # a tenth of each table is moved to one parent, which spoils the truth
 
     def __str__(self) -> str:
         return f"model {self.model.name} at size {self.size}, mechanism {self.mechanism}"
@@ -28,6 +32,7 @@ class Case:
         """The database as real files, for as long as the block lasts."""
         with tempfile.TemporaryDirectory(prefix="rrcd-benchmark-") as folder:
             made = simulate(self.model, size=self.size, mechanism=self.mechanism, seed=self.seed)
+            made = _crowded(made) if self.crowded else made
             made.save(Path(folder, name))
             truth = made.truth
             del made  # or its memory would be held while the database is measured
@@ -60,3 +65,12 @@ def cases(
         for mechanism in dict.fromkeys(mechanisms)
         for size in dict.fromkeys(sizes)
     ]
+
+
+def _crowded(made: Simulation) -> Simulation:
+    tables = dict(made.tables)
+    for key in made.model.schema.foreign_keys:
+        rows, [name] = tables[key.table], key.columns
+        parents = np.where(np.arange(len(rows)) % 10, rows[name].to_numpy(), 1)
+        tables[key.table] = rows.set_column(rows.column_names.index(name), name, pa.array(parents))
+    return replace(made, tables=tables)

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from rrcd_sql.benchmark.cases import Case
+from rrcd_sql.benchmark.meters import peak_memory
 from rrcd_sql.benchmark.running import Job, in_new_process
-from rrcd_sql.benchmark.speed import peak_memory
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, percent, total_score
 from rrcd_sql.database import connect
 from rrcd_sql.engines.spark_session import private_session

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import shutil
-import subprocess
-import sys
-import sysconfig
-import timeit
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -17,14 +15,14 @@ import psutil
 from rrcd_sql.benchmark import baselines
 from rrcd_sql.benchmark.accuracy import timed_discovery
 from rrcd_sql.benchmark.cases import Case
+from rrcd_sql.benchmark.meters import peak_memory, run_command
 from rrcd_sql.benchmark.running import Job, in_new_process
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, percent, total_score
 from rrcd_sql.discovery.settings import check_choice
-from rrcd_sql.errors import RrcdError
 from rrcd_sql.files import replacing
-from rrcd_sql.simulation import Model, Truth, company_model, wide_model
+from rrcd_sql.simulation import Model, Truth, company_model, dated_model, wide_model
 
-PARTS = ("small", "company", "huge", "wide", "test", "help")
+PARTS = ("small", "company", "huge", "wide", "broad", "tables", "events", "test", "help")
 COMPANY_SIZES = (1_000, 10_000, 100_000, 1_000_000)
 HUGE_SIZE = 10_000_000
 MEMORY_LIMIT = "4GB"
@@ -42,19 +40,32 @@ def speed(models: Sequence[Model], parts: Sequence[str], scale: float, seed: int
     def scaled(rows: int) -> int:
         return max(round(rows * scale), _FEWEST_ROWS)
 
+    def wide(tables: int, attributes: int) -> Model:
+        return wide_model(tables=tables, attributes=attributes, seed=seed)
+
     small = [Case(model, 500, seed=seed) for model in models]
     sizes = sorted(set(map(scaled, COMPANY_SIZES)))
+    counts = [max(round(tables * scale), 2) for tables in (20, 200)]
+    dated = [Case(dated_model(seed), scaled(rows), seed=seed) for rows in (25_000, 250_000)]
     calls: list[tuple[str, Any, tuple[Any, ...]]] = [
         ("small", _small, (small, "ordered")),
         ("small", _small, (small, "rrcd")),
         ("company", _growth, ([Case(company_model(), size, seed=seed) for size in sizes],)),
         ("huge", _large, (Case(company_model(), scaled(HUGE_SIZE), seed=seed), MEMORY_LIMIT)),
-        ("wide", _large, (Case(wide_model(seed=seed), scaled(10_000), seed=seed),)),
+        ("wide", _large, (Case(wide(20, 100), scaled(10_000), seed=seed),)),
+        ("broad", _broad, (Case(wide(30, 400), scaled(700_000 // 30), seed=seed),)),
+        ("tables", _tenfold, ([Case(wide(n, 3 * n), scaled(1000), seed=seed) for n in counts],)),
+        ("events", _tenfold, (dated,)),
+        ("events", _tenfold, ([replace(case, crowded=True) for case in dated],)),
         ("test", _one_test, (scaled(100_000),)),
         ("help", _help, ()),
     ]
     jobs = [Job(*call) for call in calls if call[0] in parts or not parts]
     return Experiment(jobs, _tabulate)
+
+
+def speed_on(sources: Sequence[Path], target: str | None) -> Experiment:
+    return Experiment([Job(str(one), _own_source, (one, target)) for one in sources], _tabulate)
 
 
 def draw_growth(results: Sequence[list[Result]], file: Path) -> None:
@@ -120,12 +131,30 @@ def _large(case: Case, memory_limit: str | None = None) -> list[Result]:
     return [_described(case, found, f", limit {memory_limit}" if memory_limit else "")]
 
 
+def _broad(case: Case) -> list[Result]:
+    """Whole, and for the column with the most causes. Only a whole model can be scored."""
+    [(target, _)] = Counter(str(effect) for _, effect in case.model.dependencies).most_common(1)
+    with case.saved("data") as (source, truth):
+        whole = in_new_process(_discover, source, truth, {})
+        one = in_new_process(partial(_discover, target=target), source, truth, {})
+    return [_described(case, whole), _described(case, one, ", --target") | {"scored": []}]
+
+
+def _tenfold(cases: Sequence[Case]) -> list[Result]:
+    smaller, larger = (result for case in cases for result in _large(case, MEMORY_LIMIT))
+    times = larger["seconds"] / smaller["seconds"]
+    return [smaller, larger | {"comparison": f"{times:.1f} × the time of the row above"}]
+
+
 def _described(case: Case, found: Result, remark: str = "") -> Result:
     schema = case.model.schema
     shape = f"{len(schema.tables)} tables, {len(schema.attributes)} attributes"
     work = f"{'company model' if case.model.name == 'company' else shape}, {case.size:,} rows"
+    if dated := [table.name for table in schema.tables if table.clock]:
+        events = sum(round(case.size * case.model.scales[table]) for table in dated)
+        work = f"{events:,} events" + ", a tenth of them one owner's" * case.crowded
     about = {"work": work + remark, "model": case.model.name, "size": case.size}
-    return about | found | {"scored": [found]}
+    return about | found | {"scored": [] if case.crowded else [found]}
 
 
 def _one_test(rows: int) -> list[Result]:
@@ -139,15 +168,18 @@ def _one_test(rows: int) -> list[Result]:
 
 
 def _help() -> list[Result]:
-    command = shutil.which("rrcd", path=sysconfig.get_path("scripts")) or shutil.which("rrcd")
-    if command is None:
-        raise RrcdError("Cannot find the rrcd command.", "Install the package with pip.")
-    times = timeit.repeat(
-        lambda: subprocess.run([command, "--help"], capture_output=True, check=True),
-        number=1,
-        repeat=baselines.REPEATS,
-    )
+    times = (run_command("--help").seconds for _ in range(baselines.REPEATS))
     return [{"work": "rrcd --help", "seconds": median(times)}]
+
+
+def _own_source(source: Path, target: str | None) -> list[Result]:
+    """As a user waits for it, from starting the command to its last line."""
+    options = ["--target", target] if target else []
+    seconds, memory, lines = run_command(
+        "discover", "--no-record", str(source.absolute()), *options
+    )
+    work, printed = " ".join([source.name, *options]), f"{len(lines)} lines printed"
+    return [{"work": work, "seconds": seconds, "memory": memory, "comparison": printed}]
 
 
 def _discover_each(cases: Sequence[Case], method: str) -> list[Result]:
@@ -160,20 +192,6 @@ def _discover_each(cases: Sequence[Case], method: str) -> list[Result]:
 
 def _discover(source: Path, truth: Truth, resources: Mapping[str, Any], **options: Any) -> Result:
     return timed_discovery(source, truth, resources, **options) | {"memory": peak_memory()}
-
-
-def peak_memory(process: int | None = None) -> int:
-    """The most bytes that a process has held. On Linux, getrusage counts its parent's too."""
-    if sys.platform == "linux":
-        status = Path(f"/proc/{process or 'self'}/status").read_text(encoding="utf-8")
-        return 1024 * int(status.split("VmHWM:")[1].split()[0])
-    if sys.platform == "win32":
-        return int(psutil.Process(process).memory_info().peak_wset)
-    if process:  # macOS tells a process only its own peak
-        return psutil.Process(process).memory_info().rss
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _tabulate(results: Sequence[list[Result]]) -> list[Table]:

@@ -150,7 +150,9 @@ def calibration(
 def speed(
     only: Annotated[
         list[str] | None,
-        typer.Option(help="small, company, huge, wide, test or help. May be repeated."),
+        typer.Option(
+            help="small, company, huge, wide, broad, tables, events, test or help. May be repeated."
+        ),
     ] = None,
     scale: Annotated[
         float, typer.Option(min=0, max=2, help="Multiply the large sizes, for a quick look.")
@@ -162,14 +164,26 @@ def speed(
     count: Count = 300,
     seed: Seed = 0,
     json: JsonOption = None,
+    source: Annotated[
+        list[Path] | None,
+        typer.Option(exists=True, help="Time this file or folder instead. May be repeated."),
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(help="With --source: a column to ask about.")
+    ] = None,
 ) -> None:
     """Measure time and peak memory, from 500 rows a table to ten million.
 
     Example: rrcd benchmark speed --only company --plot growth.svg
     """
     from rrcd_sql.benchmark.cases import choose_models
-    from rrcd_sql.benchmark.speed import draw_growth, speed
+    from rrcd_sql.benchmark.speed import draw_growth, speed, speed_on
 
+    if (source and (only or plot)) or (target and not source):
+        raise RrcdError("These options do not go together.", "--source takes only --target.")
+    if source:
+        _report(speed_on(source, target), 1, None, json, *source)
+        return
     if plot:
         check_target(plot, models)
         if plot.suffix.lower() not in (".svg", ".png"):
@@ -203,7 +217,7 @@ def _report(
     jobs: int | None,
     minutes: float | None,
     json: str | None,
-    models: Path | None = None,
+    *inputs: Path | None,
 ) -> list[Any]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -212,7 +226,7 @@ def _report(
     from rrcd_sql.engines.resources import Resources
 
     if json not in (None, "-"):
-        check_target(Path(str(json)), models)
+        check_target(Path(str(json)), *inputs)
     console = Console(stderr=True, highlight=False, soft_wrap=True)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console)
     bar.disable = not console.is_terminal

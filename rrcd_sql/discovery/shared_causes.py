@@ -22,7 +22,7 @@ from rrcd_sql.independence.regression import Chosen, Design, residuals, stacked
 from rrcd_sql.independence.sharing import by_row
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.model.multisets import Multisets
-from rrcd_sql.model.names import written
+from rrcd_sql.model.names import singular
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.record import ColumnName, SharedCause
@@ -46,7 +46,7 @@ def compare_within_parents(draft: Draft) -> Draft:
             elif p_value > study.settings.alpha and dependency not in study.rules.required:
                 for found in filter(None, (_shared(draft, dependency.effect, f) for f in means)):
                     shared.append(found)
-                    reason = f"Within each {written(found.table)} it vanishes (p = {p_value:.2g})."
+                    reason = f"Within each {singular(found.table)} it vanishes (p = {p_value:.2g})."
                     withdrawn[dependency] = Fate("removed", reason)
     once = {(found.columns, found.written): found for found in shared}
     structure = structure.hiding(withdrawn)

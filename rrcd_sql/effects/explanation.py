@@ -14,6 +14,7 @@ from rrcd_sql.model.effect import Asked, Period, Point
 from rrcd_sql.model.multisets import Floats, Multisets, Values
 from rrcd_sql.model.notation import write_path, write_variable
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.phrases import in_words
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.terms import as_one_value
@@ -84,6 +85,9 @@ def held_fixed(estimate: Estimate) -> Iterator[str]:
                 yield f"the mean of {form.term.column} in {write_path(form.parent, dataset.schema)}"
             elif form.term == Term.own(form.term.column):
                 yield str(form.term.column)
+            elif form.term.is_past:
+                what = "the number of rows" if form.term.summary is Summary.COUNT else None
+                yield f"{what or form.term.column} {in_words(form.term, dataset.schema)}"
             else:
                 yield write_variable(form.term, dataset.schema)
         for path in dataset.neighbour_paths(equation.column.table):

@@ -165,4 +165,6 @@ def _link(found: Finding | WeakLink, schema: Schema, clocks: Mapping[str, Term])
         return Link(dependency, False, False, found.strength)
     is_firm, odds = found.firm or found.required, sum(cue.weight for cue in found.cues)
     is_likely = found.directed and not found.contested and (odds >= LIKELY or not found.cues)
+    # To hold a total fixed while one of its parts changes would move the other parts instead.
+    is_likely |= bool(found.exact)
     return Link(dependency, is_firm, is_firm or is_likely, found.strength or 0.0)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 _BARE = re.compile(r"\w+")
+_PLAIN_PLURAL = re.compile(r"\w+(?:[bdghklmnprty]|[bcdfgklmnprtvy]e|ee)s")
 _BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 
 
@@ -17,6 +18,15 @@ def written(name: str) -> str:
     salary "size 5\"\"\"
     """
     return name if _BARE.fullmatch(name) else '"' + name.replace('"', '""') + '"'
+
+
+def singular(table: str) -> str:
+    """One of its rows, for a sentence. Only the plurals that leave no doubt are undone.
+
+    >>> print(*map(singular, ["airports", "Teams", "status", "movies", "boxes", "sales_items"]))
+    airport Team status movies boxes sales_item
+    """
+    return table[:-1] if _PLAIN_PLURAL.fullmatch(table) else written(table)
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

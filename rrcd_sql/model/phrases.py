@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rrcd_sql.model.clocks import scale_of
-from rrcd_sql.model.names import written
+from rrcd_sql.model.names import singular, written
 from rrcd_sql.model.notation import write_step
 from rrcd_sql.model.paths import Path, Term
 from rrcd_sql.model.schema import Schema
@@ -23,8 +23,9 @@ def in_words(term: Term, schema: Schema) -> str:
     if not owner.steps:
         return f"in {rows}"
     if owner.to_many:
-        return f"in {rows} of each {written(owner.end)} {_through(owner, schema)}"
-    return f"in {rows} of the same {write_step(owner.steps[-1], schema)}"
+        return f"in {rows} of each {singular(owner.end)} {_through(owner, schema)}"
+    key = write_step(owner.steps[-1], schema).removeprefix(written(owner.end))
+    return f"in {rows} of the same {singular(owner.end)}{key}"
 
 
 def _through(path: Path, schema: Schema) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 from rrcd_sql.model.names import written
@@ -59,8 +60,33 @@ class Diagram:
     joins: tuple[tuple[str, str], ...]  # a table, and one that it holds a key to
 
 
+@dataclass(frozen=True)
+class Bundle:
+    """The dependencies between two tables, or within one. Only the sure ones give it a head."""
+
+    tables: tuple[str, str]
+    findings: tuple[Shown, ...]
+
+    def points_at(self, table: str) -> bool:
+        sure = (found for found in self.findings if found.status in ("firm", "lagged"))
+        return any(found.effect.table == table for found in sure)
+
+
+def bundles(record: Record) -> list[Bundle]:
+    between = defaultdict(list)
+    for found in kinds.findings(record):
+        one, other = sorted((found.cause.table, found.effect.table))
+        between[one, other].append(found)
+    return [Bundle(pair, tuple(between[pair])) for pair in sorted(between)]
+
+
 def numbered(record: Record) -> dict[str, Shown]:
     return {f"d{place}": found for place, found in enumerate(kinds.findings(record), 1)}
+
+
+def linked_columns(record: Record) -> dict[str, ColumnName]:
+    ends = {_place(end): end for d in kinds.findings(record) for end in (d.cause, d.effect)}
+    return {f"c{place}": ends[end] for place, end in enumerate(sorted(ends), 1)}
 
 
 def diagram(record: Record, around: str | None = None) -> Diagram:
@@ -71,7 +97,7 @@ def diagram(record: Record, around: str | None = None) -> Diagram:
         if around in (None, found.cause.table, found.effect.table)
     }
     ends = sorted({_place(end) for found in shown.values() for end in (found.cause, found.effect)})
-    ids = {end: f"c{place}" for place, end in enumerate(ends, 1)}
+    ids = {_place(column): name for name, column in linked_columns(record).items()}
     attributes = {table.name: table.attributes for table in record.tables}
     # A table without attributes is worth its room only if a path runs through it.
     tables = {table for found in shown.values() for table in found.path} | {t for t, _ in ends}
@@ -85,7 +111,7 @@ def diagram(record: Record, around: str | None = None) -> Diagram:
             tuple(
                 column
                 for column in attributes.get(table, ())
-                if (table, column) not in ids and around in (None, table)
+                if (table, column) not in ends and around in (None, table)
             ),
         )
         for place, table in enumerate(sorted(tables), 1)

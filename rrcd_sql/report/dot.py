@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
 
 from rrcd_sql.model.schema import Schema, Table
 from rrcd_sql.report import words
-from rrcd_sql.report.diagram import Arrow, Box, Diagram
+from rrcd_sql.report.diagram import Arrow, Box, Bundle, Diagram
 from rrcd_sql.report.escaping import shortened, visible
 from rrcd_sql.report.kinds import Status
 
@@ -35,7 +36,7 @@ _LINES: dict[Status, str] = {
     "trend": "solid",
     "exact": "dotted",
 }
-_INK, _FAINT, _BORDER, _FILL = "#1c2430", "#5b6572", "#c3cad4", "#f3f5f8"
+_INK, _FAINT, _BORDER, FILL = "#1c2430", "#5b6572", "#c3cad4", "#f3f5f8"
 _FONT = "Arial,Helvetica,sans-serif"
 _JOIN = f'class=join, color="{_BORDER}", dir=none'
 _DEFAULTS = (
@@ -56,7 +57,7 @@ def model_dot(diagram: Diagram, direction: str, *, rank_across: bool) -> str:
 
 
 def compact_dot(diagram: Diagram) -> str:
-    """For large models: a table is one node, with a row for each column."""
+    """A table is one node, with a row for each column."""
     lines = ["graph [rankdir=LR, nodesep=0.15, ranksep=0.5];"]
     homes = {node: box.id for box in diagram.boxes for node in box.nodes}
     for box in diagram.boxes:
@@ -73,7 +74,7 @@ def compact_dot(diagram: Diagram) -> str:
         ]
         rows = "".join(f"<tr>{cell}</tr>" for cell in cells)
         lines.append(
-            f'{box.id} [shape=plain, style="", label=<<table bgcolor="{_FILL}" color="{_BORDER}" '
+            f'{box.id} [shape=plain, style="", label=<<table bgcolor="{FILL}" color="{_BORDER}" '
             f'cellborder="0" cellspacing="4" cellpadding="4">{rows}</table>>];'
         )
     for arrow in diagram.arrows:
@@ -85,10 +86,31 @@ def compact_dot(diagram: Diagram) -> str:
     return _graph("model", lines)
 
 
+def tables_dot(tables: Sequence[str], bundles: Sequence[Bundle], direction: str) -> str:
+    """For a model of too many columns to draw: how many dependencies join each pair of tables."""
+    ids = {table: f"t{place}" for place, table in enumerate(tables)}
+    within = {b.tables[0]: len(b.findings) for b in bundles if len(set(b.tables)) == 1}
+    lines = [f"graph [rankdir={direction}, nodesep=0.15, ranksep=0.2];"]
+    for table, node in ids.items():
+        inside = f'<br/><font color="{_FAINT}" point-size="11">{within.get(table)} within</font>'
+        label = f"<<b>{_markup(table)}</b>{inside * (table in within)}>"
+        lines.append(f'{node} [id={node}, fillcolor="{FILL}", label={label}];')
+    for bundle in (bundle for bundle in bundles if len(set(bundle.tables)) == 2):
+        tail, head = sorted(bundle.tables, key=bundle.points_at)
+        heads, count = sum(map(bundle.points_at, bundle.tables)), len(bundle.findings)
+        colour = COLOURS["firm" if heads else "undirected"]
+        lines.append(
+            f'{ids[tail]} -> {ids[head]} [label=" {count}", color="{colour}", '
+            f'fontcolor="{colour}", penwidth={0.7 * math.sqrt(count):.1f}, arrowsize=0.7, '
+            f"dir={('none', 'forward', 'both')[heads]}, style={'solid' if heads else 'dashed'}];"
+        )
+    return _graph("tables", lines)
+
+
 def schema_dot(schema: Schema) -> str:
     ids = {table.name: f"t{place}" for place, table in enumerate(schema.tables, 1)}
     lines = ["graph [rankdir=LR];"]
-    lines += [f'{ids[t.name]} [fillcolor="{_FILL}", label={_table(t)}];' for t in schema.tables]
+    lines += [f'{ids[t.name]} [fillcolor="{FILL}", label={_table(t)}];' for t in schema.tables]
     lines += [
         f"{ids[key.table]} -> {ids[key.parent]} [label={_label(_wrapped(', '.join(key.columns)))}, "
         f'color="{_FAINT}", dir=both, arrowhead=tee, arrowtail={"tee" if key.unique else "crow"}];'
@@ -105,13 +127,16 @@ def _box(box: Box) -> list[str]:
     if not box.nodes and not box.others:
         return [
             f"{box.id} [label={_label([_short(box.table)])}, shape=hexagon, style=filled, "
-            f'fontsize=11, margin="0.04,0.02", color="{_BORDER}", fillcolor="{_FILL}"];'
+            f'fontsize=11, margin="0.04,0.02", color="{_BORDER}", fillcolor="{FILL}"];'
         ]
     lines = [
         f"subgraph cluster_{box.id} {{",
         f"  graph [label=<<b>{_markup(box.table)}</b>>, labeljust=l, margin=12, "
-        f'style="rounded,filled", color="{_BORDER}", fillcolor="{_FILL}", fontcolor="{_INK}"];',
-        *(f"  {node} [label={_label([_short(name)])}];" for node, name in box.nodes.items()),
+        f'style="rounded,filled", color="{_BORDER}", fillcolor="{FILL}", fontcolor="{_INK}"];',
+        *(
+            f"  {node} [id={node}, label={_label([_short(name)])}];"
+            for node, name in box.nodes.items()
+        ),
     ]
     if box.others:
         lines.append(

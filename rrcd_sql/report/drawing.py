@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from rrcd_sql.model.record import Record
 from rrcd_sql.report import words
-from rrcd_sql.report.diagram import Diagram, diagram
-from rrcd_sql.report.dot import compact_dot, model_dot
+from rrcd_sql.report.diagram import Diagram, bundles, diagram
+from rrcd_sql.report.dot import FILL, compact_dot, model_dot, tables_dot
 from rrcd_sql.report.escaping import visible
 from rrcd_sql.report.graphviz import LayoutError, render
 
@@ -28,13 +28,13 @@ def model_picture(record: Record, form: str) -> str | bytes:
     whole = diagram(record)
     if form == "svg":
         return model_svg(whole)
-    dot, _ = _best_layout(whole, interactive=False)
+    dot, _ = _best_layout(_layouts(whole))
     return dot if form == "dot" else render(dot, "png", dpi=PNG_DPI, size=MOST_PNG_INCHES)
 
 
-def model_svg(shown: Diagram, *, interactive: bool = False) -> str:
+def model_svg(shown: Diagram) -> str:
     """Each arrow gets a tip, and a wide unseen line that is easier to point at."""
-    _, svg = _best_layout(shown, interactive)
+    _, svg = _best_layout(_layouts(shown))
     findings = {arrow.id: arrow.finding for arrow in shown.arrows}
     for group in svg.findall(".//g[@data-id]"):
         title = ElementTree.SubElement(group, "title")
@@ -42,6 +42,19 @@ def model_svg(shown: Diagram, *, interactive: bool = False) -> str:
         for line in group.findall("path"):
             reach = {"class": "reach", "stroke": "black", "stroke-opacity": "0", "fill": "none"}
             group.insert(0, Element("path", {**reach, "stroke-width": "12", "d": line.attrib["d"]}))
+    # Arrows may cross a table's name, so names go on top, with a margin of the box's colour.
+    halo = {"stroke": FILL, "stroke-width": "5", "paint-order": "stroke"}
+    for box in svg.findall(".//g[@class='cluster']"):
+        for name in box.findall("text"):
+            box.remove(name)
+            name.attrib |= halo
+            svg[0].append(name)
+    return ElementTree.tostring(svg, encoding="unicode")
+
+
+def tables_svg(record: Record, tables: Sequence[str]) -> str:
+    between = bundles(record)
+    _, svg = _best_layout((tables_dot(tables, between, way), 1.0) for way in ("LR", "TB"))
     return ElementTree.tostring(svg, encoding="unicode")
 
 
@@ -49,21 +62,22 @@ def inline_svg(dot: str) -> str:
     return ElementTree.tostring(_laid_out(dot), encoding="unicode")
 
 
-def _layouts(shown: Diagram, interactive: bool) -> Iterator[tuple[str, float]]:
+def _layouts(shown: Diagram) -> Iterator[tuple[str, float]]:
     """Each with a handicap, in rising order: how much larger it must come out to be preferred."""
     yield model_dot(shown, "LR", rank_across=False), 1.0
     yield model_dot(shown, "LR", rank_across=True), 1.0
     yield model_dot(shown, "TB", rank_across=False), 1.35  # its arrows cross the tables' titles
-    # Here arrows bunch up, most of all within a table. Only the report can single one out.
-    within = sum(a.finding.cause.table == a.finding.effect.table for a in shown.arrows)
-    yield compact_dot(shown), 1.5 + 2 * within / (len(shown.arrows) or 1) if interactive else 100
+    yield (
+        compact_dot(shown),
+        100,
+    )  # its arrows bunch up, but it has no boxes for Graphviz to fail on
 
 
-def _best_layout(shown: Diagram, interactive: bool) -> tuple[str, Element]:
+def _best_layout(layouts: Iterable[tuple[str, float]]) -> tuple[str, Element]:
     """No one layout suits every model. Take the one that is largest on a screen, and clearest."""
     options: list[tuple[float, str, Element]] = []
     failures = []
-    for dot, handicap in _layouts(shown, interactive):
+    for dot, handicap in layouts:
         if any(cost <= handicap for cost, _, _ in options):
             break
         try:
@@ -104,8 +118,8 @@ def _laid_out(dot: str) -> Element:
         element.tag = element.tag.removeprefix(f"{{{_SVG}}}")
     for group in svg.findall(".//g"):
         name = group.attrib.pop("id", "")
-        if re.fullmatch(r"d\d+", name):
-            group.set("data-id", name)
+        if re.fullmatch(r"[dct]\d+", name):
+            group.set({"d": "data-id", "c": "data-column", "t": "data-opens"}[name[0]], name)
         for title in group.findall("title"):
             group.remove(title)
     svg.set("xmlns", _SVG)

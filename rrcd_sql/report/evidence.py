@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from rrcd_sql.model.names import written
+from rrcd_sql.model.names import listed, singular
 from rrcd_sql.model.record import Cue, Finding, Slope
 from rrcd_sql.report.kinds import Shown
 from rrcd_sql.report.words import MEANINGS, counted, movement, number, p_text, percent, variable
@@ -123,7 +123,7 @@ def _direction(found: Shown) -> str:
 
 
 def _within(found: Finding) -> str:
-    return f"within each {' and each '.join(map(written, found.within))}"
+    return f"within each {listed(list(map(singular, found.within)))}"
 
 
 def _rows_text(found: Finding) -> str:

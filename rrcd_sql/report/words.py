@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from rrcd_sql.model.names import written
 from rrcd_sql.model.record import (
+    ColumnName,
     CountEffect,
     ExcludedColumn,
     Finding,
@@ -108,9 +109,11 @@ def in_reading_order(findings: Iterable[Shown]) -> list[Shown]:
 
 
 def cause_text(link: Link) -> str:
-    if link.cause.column == ROWS:
-        return f"the number of {written(link.cause.table)} rows"
-    return str(link.cause)
+    return column_text(link.cause)
+
+
+def column_text(column: ColumnName) -> str:
+    return f"the number of {written(column.table)} rows" if column.column == ROWS else str(column)
 
 
 def through(link: Link) -> str:
@@ -213,13 +216,17 @@ def opening(record: Record) -> list[str]:
             f"Read {counted(len(tables), 'table')} with {counted(rows, 'row')}, "
             f"and studied {counted(columns, 'column')}."
         )
+    return list(filter(None, [*lines, doubt(record)]))
+
+
+def doubt(record: Record) -> str:
     links = [found.status for found in findings(record) if found.status in ("firm", *IN_DOUBT)]
-    if is_graded(record) and len(links) > max(2 * (firm := links.count("firm")), FEW_LINKS):
-        lines.append(
-            f"Most of this model is in doubt: {len(links) - firm} of its {len(links)} links "
-            "between columns have no firm direction."
-        )
-    return lines
+    if not is_graded(record) or len(links) <= max(2 * (firm := links.count("firm")), FEW_LINKS):
+        return ""
+    return (
+        f"Most of this model is in doubt: {len(links) - firm} of its {len(links)} links "
+        "between columns have no firm direction."
+    )
 
 
 def headline(record: Record) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -85,7 +86,7 @@ class Facts:
 
     def is_unique(self, table: LoadedTable, columns: Columns) -> bool:
         """Whether no two rows agree in these columns, NULLs aside."""
-        if len(columns) == 1 and self._surely_repeats(table, columns[0]):
+        if self._surely_repeats(table, columns):
             return False
         rows, values = self._counted(table, columns)
         return rows == values
@@ -206,11 +207,17 @@ class Facts:
             and theirs.low <= ours.low <= ours.high <= theirs.high
         )
 
-    def _surely_repeats(self, table: LoadedTable, column: str) -> bool:
-        profile = self.profile(table, column)
-        if table.columns[column] is Storage.INTEGER and profile.filled:
-            return bool(profile.high - profile.low + 1 < profile.filled)
-        return 0 < profile.roughly_distinct < profile.filled // 3
+    def _surely_repeats(self, table: LoadedTable, columns: Columns) -> bool:
+        """Whether there are more rows than their values can be combined in."""
+        rows, combinations = self.rows(table), 1.0
+        for column in columns:
+            profile = self.profile(table, column)
+            rows -= self.rows(table) - profile.filled
+            if table.columns[column] is Storage.INTEGER and profile.filled:
+                combinations *= profile.high - profile.low + 1
+            else:
+                combinations *= 3 * profile.roughly_distinct or math.inf
+        return combinations < rows
 
     def _counted(self, table: LoadedTable, columns: Columns) -> tuple[int, int]:
         if (table.relation, columns) not in self._counts:

@@ -106,8 +106,8 @@ def interpret(
         built.append(parent)
         relations[parent.name] = relation
         kept += held
-    remarks.notes += unmatched_keys(facts, drafts, config)
     precedes = read_dates(facts, drafts, sorted(kept), as_stored=config.as_stored)
+    remarks.notes += unmatched_keys(facts, drafts, config)
 
     for name, draft in drafts.items():
         extended = draft.extended()

@@ -4,18 +4,19 @@ import json
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from rrcd_sql.benchmark import baselines, calibration
+from rrcd_sql.benchmark import baselines, calibration, speed
 from rrcd_sql.benchmark.cases import Case
 from rrcd_sql.cli.benchmark import app
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.oracle import Oracle
 from rrcd_sql.model.paths import candidates
-from rrcd_sql.simulation import random_model
+from rrcd_sql.simulation import dated_model, random_model
 from rrcd_sql.simulation.skeletons import Skeleton
-from tests.helpers import needs_shared
+from tests.helpers import SAMPLES, needs_shared
 from tests.simulation.tangles import PAPER_MODELS, terminal_set
 
 
@@ -61,7 +62,21 @@ def test_the_oracle_finds_every_null_query_independent(seed):
     assert all(oracle.independent(*query) for query in queries[:25])
 
 
-def test_speed_reports_memory_ratios_and_a_plot(tmp_path):
+def test_speed_on_a_source_is_that_of_the_command():
+    [row] = benchmark("speed --target employee.salary --source", SAMPLES / "company")
+    assert row["work"] == "company --target employee.salary"
+    assert 0.05 < row["peak_GB"] < 4
+    assert 5 < int(row["comparison"].split()[0]) < 40
+
+
+def test_a_crowded_case_gives_one_owner_a_tenth_of_the_events():
+    with Case(dated_model(), 200, crowded=True).saved("data") as (folder, _):
+        owners = pd.read_parquet(folder / "sale.parquet").customer_id
+    assert 0.1 <= owners.value_counts(normalize=True).max() < 0.12
+
+
+def test_speed_reports_memory_ratios_and_a_plot(tmp_path, monkeypatch):
+    monkeypatch.setattr(speed, "TURNS", 1)
     plot = tmp_path / "growth.svg"
     rows = benchmark("speed --only company --only help --scale 0.0005 --plot", plot)
     assert [row["work"] for row in rows] == [
@@ -100,6 +115,7 @@ def test_the_baseline_builds_the_right_lists():
         ("paper --count 1 --only orient", "Did you mean 'orientation'"),
         ("paper --models absent.json", "Cannot read"),
         ("speed --only company --plot growth.txt", "End its name in"),
+        ("speed --target t.x", "do not go together"),
         ("speed --only help --plot growth.png", "needs the company model"),
     ],
 )

@@ -58,6 +58,12 @@ def test_names_are_read_by_whole_words(name, has_levels, share):
 
 def test_bare_labels_are_no_series():
     assert not list(numbered(Column("t", "x1"), Column("t", "x2")))
+    assert not list(numbered(Column("t", "G_2b"), Column("t", "G_3b")))
+
+
+def test_a_position_may_be_an_outcome_too():
+    assert pair("grip", "wins")[0]["firm"]
+    assert not pair("position", "wins")[0]["directed"]
 
 
 def test_the_user_extends_and_overrides_the_vocabulary(tmp_path):
@@ -155,6 +161,16 @@ def test_levels_spread_evenly_within_each_parent_are_a_sign_of_design():
     [reason] = (c["reason"] for c in between(result, "z", "a")["cues"] if abs(c["weight"]) == 3)
     assert reason.startswith("The levels of child.z are filled more evenly")
     assert "a -> z" not in statements(result)
+
+
+def test_levels_that_are_rare_among_the_rows_with_a_parent_are_no_sign_of_design():
+    random = np.random.default_rng(15)
+    has_parent = np.arange(3000) < 1000
+    z = random.poisson(np.where(has_parent, 0.02, 1.5))
+    parent_id = np.where(has_parent, random.integers(200, size=3000), np.nan)
+    child = {"parent_id": parent_id, "z": z, "a": z + random.normal(size=3000)}
+    result = discover({"parent": {"idle": noise(14, 1, 200)[0]}, "child": child})
+    assert not any("evenly" in cue["reason"] for cue in between(result, "z", "a")["cues"])
 
 
 def test_a_mediator_with_gaps_and_an_outcomes_name_gains_no_links():

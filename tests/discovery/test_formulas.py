@@ -61,6 +61,22 @@ def test_a_total_of_lines_may_still_cause_something():
     assert links(result) == {"price - total", "quantity - total", "tip - total"}
 
 
+def test_times_of_day_skip_at_the_hour_and_wrap_at_midnight():
+    random = np.random.default_rng(2)
+    planned, late = random.integers(1440, size=600), random.integers(-10, 200, 600)
+
+    def clock(minutes):
+        return [int(f"{m // 60 % 24}{m % 60:02}") for m in minutes]
+
+    table = {"due": clock(planned), "late": late, "came": clock(planned + late), "m": planned % 60}
+    assert formulas(discover({"t": table})) == {
+        "t.came = t.due + t.late minutes, with times of day as HHMM",
+        "t.m is a function of t.due",
+    }
+    table["late"][7] += 1
+    assert formulas(discover({"t": table})) == {"t.m is a function of t.due"}
+
+
 def test_nearly_exact_is_not_exact():
     a, b = noise(5, 2, 3000)
     one_exception = a.copy()

@@ -80,6 +80,15 @@ def test_a_link_too_faint_to_be_discovered_is_not_zero(random):
     assert (found.estimate, found.low, found.high) == pytest.approx(expected, abs=2e-4)
 
 
+def test_a_total_is_not_held_fixed_while_its_part_changes(random):
+    part, rest = random.normal(10, 1, size=(2, ROWS))
+    frame = pd.DataFrame({"part": part, "rest": rest, "total": part + rest})
+    frame["y"] = rest + random.normal(size=ROWS)
+    found = effect_in(frame, "part", "y", tiers=[["part", "rest", "total"], ["y"]], by=1)
+    assert holds(found, 0, 0.2)
+    assert "t.total" not in found.to_dict()["adjusted_for"]
+
+
 def test_what_explains_the_cause_is_adjusted_for_though_it_barely_shows_in_the_outcome(random):
     z = random.normal(size=ROWS)
     x = z + 0.1 * random.normal(size=ROWS)

@@ -131,19 +131,44 @@ def test_without_scripts_everything_is_shown(visit, report):
     assert chosen(visit(report, java_script_enabled=False)).count() == 5
 
 
-def test_fifty_attributes_stay_legible(visit):
-    page = visit(wide(10, 50, seed=0))
-    name = page.locator(".view:visible .node text").first
-
-    assert name.bounding_box()["height"] >= 9
-    expect(page.locator("#crowded")).to_be_visible()
-    before = name.bounding_box()["width"]
+def test_a_large_model_opens_on_its_tables_and_narrows_by_clicks(visit):
+    model = wide(10, 50, seed=0)
+    page = visit(model)
+    names = page.locator(".view:visible .node text")
+    assert all(name.bounding_box()["height"] >= 9 for name in names.all())
+    counts = page.locator(".view:visible text", has_text=re.compile(r"^\s*\d+( within)?$"))
+    assert sum(int(text.split()[0]) for text in counts.all_text_contents()) == len(
+        model.dependencies
+    )
+    before = names.first.bounding_box()["width"]
     page.get_by_label("Zoom in").click()
-    assert name.bounding_box()["width"] > 1.2 * before
+    assert names.first.bounding_box()["width"] > 1.2 * before
 
-    page.get_by_label("Table").select_option(label="T10")
+    names.get_by_text("T10", exact=True).click()
     assert 0 < page.locator(ARROWS).count() == page.locator(".group a:visible").count() < 25
-    expect(page.locator("#crowded")).to_be_hidden()
+    expect(page.locator("#overview")).to_be_hidden()
+
+
+def test_a_table_of_many_dependencies_offers_its_columns(visit):
+    page = visit(wide(1, 50, seed=0))
+    button = page.locator(".columns button").first
+    count = int(button.locator("span").text_content())
+    button.click()
+    expect(page.locator(".neighbour")).to_have_count(count)
+
+
+def test_a_click_on_a_column_shows_its_causes_and_effects(visit, company):
+    page = visit(company)
+    page.locator(".view:visible .node", has_text="success").click()
+    expect(page.locator("#causes [data-column]")).to_have_text(["employee.competence"])
+    expect(page.locator("#effects [data-column]")).to_have_text(["business_unit.revenue"])
+    expect(page.get_by_role("status")).to_have_text("2 of 5 shown")
+    page.locator("#effects .arrow").click()
+    expect(chosen(page)).to_contain_text("business_unit.revenue ← product.success")
+    page.get_by_role("button", name="employee.competence").click()
+    expect(page.locator("#causes")).to_be_hidden()
+    page.get_by_role("button", name="Back", exact=True).click()
+    expect(page.locator(ARROWS)).to_have_count(5)
 
 
 def test_names_stay_text(visit):
@@ -161,6 +186,9 @@ def test_names_stay_text(visit):
     assert causes == [str(Column(name, name)) for name in AWKWARD]
     page.get_by_label("Table").select_option(label=AWKWARD[0])
     expect(page.get_by_role("status")).to_have_text("1 of 10 shown")
+    page.locator("#column").select_option(label="t.y")
+    assert page.locator(".neighbour").count() == 10
+    assert page.locator("#around :is(script, img, b)").count() == 0
 
 
 def test_each_grade_the_past_and_trends_stand_apart(visit):

@@ -218,6 +218,15 @@ def test_a_namesake_that_repeats_beside_a_key_points_at_its_own_table(read):
     assert links(read(tables)) == {"topics(topic_id) → topics(id)", "b(topic_id) → topics(id)"}
 
 
+def test_a_part_of_a_longer_key_is_not_said_to_be_unfollowed(read):
+    teams = entity(team_id=IDS % 8 + 1, year=IDS % 5 + 2000)
+    games = holder(team_id=ROWS % 8 + 1)
+    assert warned(read({"teams": teams, "games": games}), "games.team_id is not followed")
+    found = read({"teams": teams, "games": holder(team_id=ROWS % 8 + 1, year=ROWS % 5 + 2000)})
+    assert "games(team_id, year) → teams(team_id, year)" in links(found)
+    assert not warned(found, "is not followed")
+
+
 def test_a_word_that_ends_in_id_is_no_key(read):
     tables = {"a": entity(id=IDS * 7 + 5000), "b": holder(paid=IDS[ROWS % 40] * 7 + 5000)}
     assert not links(read(tables))

@@ -17,6 +17,7 @@ from rrcd_sql.discovery.formulas.arithmetic import arithmetic
 from rrcd_sql.discovery.formulas.matching import Match, Matcher, copies, functions
 from rrcd_sql.discovery.formulas.quantities import Quantity, quantities_of
 from rrcd_sql.discovery.formulas.rounded_sums import rounded_sums
+from rrcd_sql.discovery.formulas.times_of_day import later_times, minutes_past
 from rrcd_sql.discovery.rules import Rules
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column, Schema
@@ -28,6 +29,8 @@ MATCHERS: tuple[Matcher, ...] = (
     partial(functions, coarser=True),
     partial(arithmetic, multiplied=False, any_sign=False),
     rounded_sums,
+    later_times,
+    minutes_past,
     partial(arithmetic, multiplied=True, any_sign=False),
     partial(arithmetic, multiplied=False, any_sign=True),
     partial(arithmetic, multiplied=True, any_sign=True),

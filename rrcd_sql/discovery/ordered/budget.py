@@ -20,6 +20,7 @@ from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, nearness, paths_from
 
 MOST_PRODUCTS = 250_000_000_000  # rows × features² of a table, times the columns of the run
+QUICKER = 4  # a question about one column is asked while someone waits
 FEWEST_SEARCHED = 5000  # which give a cause of the minimum strength a t of 7
 FEWEST_PARENTS = 20  # as for any table, fewer rows are too few to test
 CROWD = 100  # rows reached from each base row
@@ -36,10 +37,10 @@ def within_budget(draft: Draft) -> Draft:
     ]
     if not samples:
         return draft
-    advice = "" if study.settings.target else " --target takes more rows."
     return replace(draft, study=study).warned(
         f"With so many possible causes, the run used seeded samples of {listed(samples)}. "
-        f"Weak causes, and those of rare values, may be missed.{advice}"
+        f"Weak causes, and those of rare values, may be missed. "
+        "With fewer columns under `include` in rrcd.toml, it uses more rows."
     )
 
 
@@ -54,8 +55,9 @@ def on_affordable_rows(
         paths[path.end].add(path.reverse())
     for table in (table.name for table in schema.tables if table.clock and table.attributes):
         paths[table].update(paths_from(schema, table, study.settings.max_hops))
+    budget = MOST_PRODUCTS // (QUICKER if study.settings.target else 1) // columns
     sizes = {
-        table: max(FEWEST_SEARCHED, MOST_PRODUCTS // columns // _features(study, around) ** 2)
+        table: max(FEWEST_SEARCHED, budget // _features(study, around) ** 2)
         for table, around in paths.items()
     }
     return study.on(

@@ -18,7 +18,7 @@ from rrcd_sql.discovery.shared_causes import intraclass_correlations
 from rrcd_sql.mechanisms.families import Encoding
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.multisets import Floats
-from rrcd_sql.model.names import written
+from rrcd_sql.model.names import singular, written
 from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.schema import Column, Kind
 
@@ -70,7 +70,7 @@ def gather_cues(draft: Draft) -> Draft:
         share, z_score = alike(side.effect).get(path, (0, 0))
         if z_score > ALIKE and share < ALL_BUT_CONSTANT:
             reason = (
-                f"{side.cause.column} is a fact about the {written(path.end)}, which usually "
+                f"{side.cause.column} is a fact about the {singular(path.end)}, which usually "
                 f"stands before its rows of {written(path.base)}."
             )
             yield Evidence(Ground.PARENT, reason)
@@ -82,6 +82,7 @@ def gather_cues(draft: Draft) -> Draft:
         theirs = _of_one_value(own(second), [link.cause.path.reverse() for link in pair])
         found = [mine[ground] for ground in mine if ground not in theirs]
         found += [theirs[ground].turned() for ground in theirs if ground not in mine]
+        found = [piece for piece in found if piece.share]
         found += numbered(first, second)
         found += [piece for link in pair for piece in parent_first(link)][:1]
         found += [piece.turned() for link in pair for piece in parent_first(link.reverse())][:1]
@@ -103,9 +104,14 @@ def _earliness(
     values = cells.values.numbers[cells.members.rows]
     distinct = Encoding.of(cells.values).distinct
     has_levels = cells.values.kind is Kind.CATEGORY or distinct <= MOST_LEVELS
-    found = [vocabulary.earliness(column, has_levels=has_levels)]
+    is_number = cells.values.kind is Kind.NUMBER
+    found = [vocabulary.earliness(column, has_levels=has_levels, is_number=is_number)]
     # In a panel or a blocked trial, each parent has its share of the levels, so its rows differ.
-    is_blocked = any(z < -BLOCKED for path, (_, z) in alike.items() if not path.to_many)
+    is_blocked = any(
+        z < -BLOCKED and dataset.planner.all_members(path).sizes.all()
+        for path, (_, z) in alike.items()
+        if path.hops == 1 and not path.to_many
+    )
     if has_levels and (is_blocked or _is_even(values)):
         reason = f"The levels of {column} are filled more evenly than by chance, as if by design."
         found.append(Evidence(Ground.EVEN_LEVELS, reason))
@@ -116,7 +122,7 @@ def _of_one_value(cues: dict[Ground, Evidence], paths: Sequence[Path]) -> dict[G
     """Ages are fixed at birth, but a team's ages only once its members are picked."""
     if not all(path.to_many for path in paths):
         return cues
-    return {ground: piece for ground, piece in cues.items() if piece.share < 0}
+    return {ground: piece for ground, piece in cues.items() if piece.share <= 0}
 
 
 def _plainer(dataset: Dataset, first: Column, second: Column) -> Iterator[Evidence]:

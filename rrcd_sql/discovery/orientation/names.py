@@ -25,7 +25,7 @@ _KINDS = {
     "before": (Ground.BEFORE, True, "taken at the start"),
     "after": (Ground.AFTER, False, "taken at the end"),
 }
-_NEUTRAL = "neutral"
+_NEUTRAL, _EITHER = "neutral", "either"
 KINDS_OF_WORD = (*_KINDS, _NEUTRAL)
 
 
@@ -35,21 +35,29 @@ class Vocabulary:
 
     own: Mapping[str, Sequence[str]]
 
-    def earliness(self, column: Column, *, has_levels: bool) -> Evidence | None:
-        """Evidence that the column comes before others, or with a negative share after them."""
+    def earliness(
+        self, column: Column, *, has_levels: bool, is_number: bool = False
+    ) -> Evidence | None:
+        """Evidence that the column comes before others, or with a negative share after them.
+
+        A share of 0 says nothing itself, but cancels the same evidence of another column.
+        """
+        applies = {"words": True, "levels": has_levels, "numbers": is_number}
         name = _words(column.name)
         own = [(kind, _words(text)) for kind, texts in self.own.items() for text in texts]
         silenced = {word for kind, phrase in own if kind == _NEUTRAL for word in phrase}
         ours = [
             (kind, phrase)
-            for kind, phrase, needs_levels in _built_in()
-            if (has_levels or not needs_levels) and silenced.isdisjoint(phrase)
+            for kind, phrase, key in _built_in()
+            if applies[key] and silenced.isdisjoint(phrase)
             # `delivery_day` and `sales_per_month` are no part of the calendar.
             if kind != "calendar" or len(name) == 1 or name[0] == "is" or "of" in name
         ]
         for kind, phrase in reversed([*ours, *sorted(own, key=lambda entry: len(entry[1]))]):
             places = range(len(name) - len(phrase) + 1)
             if kind != _NEUTRAL and any(name[at : at + len(phrase)] == phrase for at in places):
+                if kind == _EITHER:
+                    return Evidence(Ground.OUTCOME, "", 0)
                 ground, is_first, meaning = _KINDS[kind]
                 reason = (
                     f'The name of {column} has "{" ".join(phrase)}", so it is likely {meaning}.'
@@ -64,8 +72,8 @@ def numbered(first: Column, second: Column) -> Iterator[Evidence]:
     if number is None or other is None or number == other:
         return
     are_years = all(1900 <= year <= 2100 for year in (number, other))
-    # `x1` and `x2` are only labels. A series has a word for its stem.
-    if are_years or (stem == other_stem and len("".join(stem)) > 1):
+    # `x1` and `x2` are only labels, as are `G_2b` and `G_3b`. A series has a word for its stem.
+    if are_years or (stem == other_stem and any(len(word) > 1 for word in stem)):
         early, late = (first, second) if number < other else (second, first)
         reason = f"The numbers in their names put {early} before {late}."
         yield Evidence(Ground.NUMBERED, reason, 1 if number < other else -1)
@@ -83,10 +91,10 @@ def _stem_and_number(name: str) -> tuple[Phrase, int | None]:
 
 
 @cache
-def _built_in() -> list[tuple[str, Phrase, bool]]:
+def _built_in() -> list[tuple[str, Phrase, str]]:
     text = resources.files(__package__).joinpath("vocabulary.toml").read_text("utf-8")
     return [
-        (kind, _words(entry), key == "levels")
+        (kind, _words(entry), key)
         for kind, lists in tomllib.loads(text).items()
         for key, entries in lists.items()
         for entry in entries

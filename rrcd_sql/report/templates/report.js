@@ -6,7 +6,6 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const SMALLEST_FIRST_SCALE = 0.7; // below it, names cannot be read, so the picture scrolls
 const LARGEST_FIT = 1.5;
 const ZOOM_STEP = 1.3;
-const CROWD = 24; // with more arrows than this, most are faded
 
 const picture = one("#picture");
 const links = all(".group a");
@@ -19,21 +18,14 @@ let scale = 1;
 function choose(id) {
   chosen = id;
   for (const article of all("article")) article.hidden = article.id !== id;
-  const effect = linkOf(id)?.dataset.effect;
-  for (const link of links) {
-    const near = [link.dataset.cause, link.dataset.effect].includes(effect);
-    link.setAttribute("aria-current", link.dataset.id === id);
-    for (const part of all(`[data-id="${link.dataset.id}"]`)) {
-      part.classList.toggle("chosen", link.dataset.id === id);
-      part.classList.toggle("near", near);
-    }
-  }
+  for (const link of links) link.setAttribute("aria-current", link.dataset.id === id);
+  for (const part of all("[data-id]")) part.classList.toggle("chosen", part.dataset.id === id);
   revealArrow();
   one("#details")?.scrollTo(0, 0);
 }
 
 function revealArrow() {
-  const arrow = shownSvg().querySelector(".chosen")?.getBoundingClientRect();
+  const arrow = shownSvg()?.querySelector(".chosen")?.getBoundingClientRect();
   if (!arrow) return;
   const frame = picture.getBoundingClientRect();
   const missed = (low, high) => {
@@ -62,23 +54,56 @@ function backToList() {
 }
 
 function filter() {
-  const table = one("#table").value;
+  const [table, column] = [one("#table").value, one("#column").value];
   const least = one("#strength").valueAsNumber;
-  for (const link of links) {
-    const { id, tables, strength } = link.dataset;
-    const passes = strength >= least / 100 && (!table || tables.split(" ").includes(table));
-    link.parentElement.hidden = !passes;
-    for (const arrow of all(`.view [data-id="${id}"]`)) arrow.classList.toggle("filtered", !passes);
-  }
+  const passing = links.filter(({ dataset: { tables, strength, cause, effect } }) => {
+    const isInTable = !table || tables.split(" ").includes(table);
+    return strength >= least / 100 && (column ? [cause, effect].includes(column) : isInTable);
+  });
+  const ids = new Set(passing.map((link) => link.dataset.id));
+  for (const link of links) link.parentElement.hidden = !ids.has(link.dataset.id);
+  for (const arrow of all(".view [data-id]")) arrow.classList.toggle("filtered", !ids.has(arrow.dataset.id));
   for (const group of all(".group")) group.hidden = !group.querySelector("li:not([hidden])");
-  for (const view of all(".view")) view.hidden = view.dataset.table !== table;
-  const ids = shownLinks().map((link) => link.dataset.id);
+  for (const view of all(".view")) view.hidden = column || view.dataset.table !== table;
+  for (const note of all("#overview")) note.hidden = column || table;
+  one(".legend").hidden = all("#overview:not([hidden])").length > 0;
+  drawAround(column, column ? passing : []);
   one("#least").textContent = `${least}%`;
-  one("#shown").textContent = `${ids.length} of ${links.length} shown`;
-  picture.classList.toggle("crowded", ids.length > CROWD);
-  one("#crowded").hidden = ids.length <= CROWD;
-  one("#nothing").hidden = ids.length > 0 || links.length === 0;
-  if (!ids.includes(chosen)) choose(ids[0]);
+  one("#shown").textContent = `${ids.size} of ${links.length} shown`;
+  one("#nothing").hidden = ids.size > 0 || links.length === 0;
+  choose(ids.has(chosen) ? chosen : passing[0]?.dataset.id);
+}
+
+function narrow(choices = {}) {
+  for (const [name, value] of Object.entries(choices)) one(`#${name}`).value = value;
+  filter();
+  zoomToRead();
+}
+
+const nameOf = (column) => one(`#column [value="${column}"]`).textContent;
+
+function made(tag, properties, data = {}) {
+  const element = Object.assign(document.createElement(tag), properties);
+  Object.assign(element.dataset, data);
+  return element;
+}
+
+// One column between its causes and its effects, the strongest first.
+function drawAround(column, passing) {
+  one("#around").hidden = !column;
+  one("#centre strong").textContent = nameOf(column);
+  for (const row of all(".neighbour")) row.remove();
+  for (const link of passing.toSorted((a, b) => b.dataset.strength - a.dataset.strength)) {
+    const { id, cause, effect, status, through, strength, directed } = link.dataset;
+    const other = effect === column ? cause : effect;
+    const words = [link.querySelector(".share")?.textContent ?? "formula", through];
+    const arrow = made("button", { className: "arrow", textContent: words.filter(Boolean).join(", ") }, { id });
+    arrow.style.setProperty("--strength", status === "exact" ? 0.2 : Math.sqrt(strength));
+    const row = made("p", { className: `neighbour ${status}` });
+    row.append(made("button", { textContent: nameOf(other) }, { column: other }), arrow);
+    one(directed === undefined ? "#linked" : effect === column ? "#causes" : "#effects").append(row);
+  }
+  for (const side of all("#around section")) side.hidden = !side.querySelector(".neighbour");
 }
 
 function fittingScale() {
@@ -99,6 +124,8 @@ function zoom(wanted) {
 }
 
 function zoomToRead() {
+  one(".zoom").hidden = !shownSvg();
+  if (!shownSvg()) return;
   zoom(Math.max(fittingScale(), SMALLEST_FIRST_SCALE));
   revealArrow();
 }
@@ -128,20 +155,23 @@ function copyAnswers() {
   one("#copied").textContent = copied ? "Copied." : "It is selected: copy it with the keyboard.";
 }
 
-for (const part of all("[data-id]")) {
-  part.addEventListener("click", (event) => {
+one("main").addEventListener("click", (event) => {
+  const { id, column, opens } = event.target.closest("[data-id], [data-column], [data-opens]")?.dataset ?? {};
+  if (id) {
     event.preventDefault();
-    inspect(part.dataset.id);
-  });
-}
+    inspect(id);
+  } else if (column || opens) {
+    narrow(column ? { column } : { table: opens });
+    picture.focus({ preventScroll: true }); // what was clicked is gone
+  }
+});
 for (const button of all(".back")) button.addEventListener("click", backToList);
 one("#details")?.addEventListener("keydown", (event) => event.key === "Escape" && backToList());
 one(".list").addEventListener("keydown", moveInList);
 one("#strength").addEventListener("input", filter);
-one("#table").addEventListener("change", () => {
-  filter();
-  zoomToRead();
-});
+one("#table").addEventListener("change", () => narrow({ column: "" }));
+one("#column").addEventListener("change", () => narrow());
+one("#widen").addEventListener("click", () => narrow({ column: "" }));
 one("#smaller").addEventListener("click", () => zoom(scale / ZOOM_STEP));
 one("#larger").addEventListener("click", () => zoom(scale * ZOOM_STEP));
 one("#fit").addEventListener("click", () => zoom(fittingScale()));
@@ -150,6 +180,5 @@ one("#copy")?.addEventListener("click", copyAnswers);
 addEventListener("hashchange", chooseFromAddress);
 
 for (const control of all("#controls, .back")) control.hidden = false;
-filter();
-zoomToRead();
+narrow();
 chooseFromAddress();

@@ -79,7 +79,7 @@ def infer_links(
     tables, given = completion.tables, [*known, *completion.as_of]
     holders = [name for name, table in tables.items() if infers_links(table, config)]
     taken = completion.split | {(link.table, column) for link in given for column in link.columns}
-    clues = single_links(facts, tables, keys, taken, holders, config.exclude, remarks)
+    clues, repeating = single_links(facts, tables, keys, taken, holders, config.exclude, remarks)
     named = [link for link, clue in clues.items() if clue is NAMES_TABLE]
 
     def doubt(link: ForeignKey) -> tuple[int, bool, int]:
@@ -103,6 +103,8 @@ def infer_links(
     )
     implied = implied_links(facts, tables, [*links, *composite], composite, ())
     found |= {link: REASON for link in composite if link not in implied}
+    followed = copies | {(link.table, column) for link in composite for column in link.columns}
+    remarks.warnings += [text for column, text in repeating if column not in followed]
 
     explained = {}
     for link, reason in sorted(found.items()):
@@ -128,6 +130,6 @@ def unmatched_keys(facts: Facts, drafts: Mapping[str, Draft], config: Config) ->
         if infers_links(draft.table, config)
         for column in sorted(draft.table.columns)
         if draft.verdicts[column] == "an identifier, by its name"
-        and not (column in draft.ungrouped or numbers_rows(column))
+        and not (column in draft.ungrouped or column in draft.clock_columns or numbers_rows(column))
         and column not in own_key_names(facts, draft.table)
     ]

@@ -102,7 +102,11 @@ def _smallest_key(
     if len(columns) < 2 or not facts.is_unique(parent, tuple(sorted(columns))):
         return ()
     sizes = range(2, MOST_COLUMNS + 1)
-    subsets = (tuple(sorted(s)) for size in sizes for s in combinations(columns, size))
+    # A column without which all the others repeat is in every key.
+    needed = {c for c in columns if not facts.is_unique(parent, tuple(sorted({*columns} - {c})))}
+    subsets = (
+        tuple(sorted(s)) for size in sizes for s in combinations(columns, size) if needed <= {*s}
+    )
     return next((s for s in subsets if anchors.intersection(s) and facts.is_unique(parent, s)), ())
 
 

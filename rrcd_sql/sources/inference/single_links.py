@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rrcd_sql.model.schema import ForeignKey
 from rrcd_sql.sources.facts import MANY_VALUES, Facts, has_lost_digits
@@ -21,6 +21,9 @@ from rrcd_sql.sources.keys import KEEP_DIGITS, LOST_DIGITS, Tables, require_uniq
 from rrcd_sql.sources.loaded import NUMERIC, Columns, Remarks, Storage, dotted
 from rrcd_sql.sources.words import is_key_name, spelling, stems, subject, words
 
+# Columns whose parent's values repeat, each with a warning for if no longer key takes it in.
+Repeating = list[tuple[tuple[str, str], str]]
+
 
 def single_links(
     facts: Facts,
@@ -30,10 +33,10 @@ def single_links(
     holders: Collection[str],
     absent: Collection[str],
     remarks: Remarks,
-) -> dict[ForeignKey, Clue]:
+) -> tuple[dict[ForeignKey, Clue], Repeating]:
     """`taken` are the columns that need no parent, and `absent` the tables that were not read."""
     if not holders:
-        return {}
+        return {}, []
     ends = [end for table in tables.values() for end in ends_of(facts, table, keys[table.name])]
     parents = [end for end in ends if end.is_own_key or not end.key or stems(end.column)]
     uses = Counter(spelling(column) for table in tables.values() for column in table.columns)
@@ -56,7 +59,7 @@ def single_links(
                 f"{child} may be a key to {options}, and is not followed. "
                 "Choose one under foreign_keys in the config."
             )
-    return found
+    return found, search.repeating
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class _Search:
     names: Sequence[str]
     uses: Mapping[str, int]  # how many tables have a column of each name
     remarks: Remarks
+    repeating: Repeating = field(default_factory=list)
 
     def best_parents(self, child: End) -> list[tuple[End, Clue]]:
         """The parents with the strongest clue that the data bears out, and the most matches."""
@@ -116,10 +120,11 @@ class _Search:
         if is_nearly_unique(facts, parent.table, parent.column):
             return overlap.linked_rows
         if child.table is not parent.table:
-            self.remarks.warnings.append(
+            warning = (
                 f"{child} is not followed to {parent}, whose values repeat. If those rows are "
                 "versions, keep one of each with `where` in the config."
             )
+            self.repeating.append(((child.table.name, child.column), warning))
         return 0
 
     def _could_agree(self, child: End, parent: End) -> bool:

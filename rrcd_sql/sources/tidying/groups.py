@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import count, islice
 
 from rrcd_sql.engines import quoted
-from rrcd_sql.model.names import written
+from rrcd_sql.model.names import listed, written
 from rrcd_sql.model.schema import ForeignKey, Kind, Table
 from rrcd_sql.sources.comparing import are_comparable, as_text
 from rrcd_sql.sources.dates.names import CALENDAR, is_period
@@ -59,7 +59,7 @@ def implied_parents(
                 draft.stand_ins[column] = column
             draft.verdicts[column] = f"a key to {written(name)}"
             draft.inferred.setdefault("groups", []).append(column)
-        places = " and ".join(draft.place(column) for draft, column in held)
+        places = listed([draft.place(column) for draft, column in held])
         remarks.notes.append(
             f"The values of {places} repeat, and no parent was found for them. Each is read as a "
             f"row of an implied table, {written(name)} ({counted(rows, 'row')})."
