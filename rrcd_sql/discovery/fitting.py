@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from rrcd_sql.discovery.backends import Backend, Question
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.draft import Draft, Measured
 from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.independence.batches import in_parallel
+from rrcd_sql.independence.batches import THREADED_ROWS, in_parallel
 from rrcd_sql.independence.regression import Chosen, stacked
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.description import Named, describe, ordinary
@@ -23,7 +24,6 @@ from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column
 
 FITTED_ROWS = 16_384  # of a measure; they give a cause of the minimum strength a t of 13
-THREADED_ROWS = 2000
 MOST_FITTED_ROWS = 524_288  # for a rare outcome, whose rows are worth less
 
 
@@ -37,7 +37,6 @@ def fit_mechanisms(draft: Draft) -> Draft:
         for job in _jobs(fitted_sample(study.dataset, effect), structure, effect)
     )
     mechanisms, measured = {}, dict[Dependency, Measured]()
-    # On few rows a fit is mostly Python, and threads would only wait for each other.
     rows = max((study.dataset.planner.rows(effect.table) for effect in effects), default=0)
     threads = study.dataset.store.threads if rows >= THREADED_ROWS else 1
     for job, mechanism, found in in_parallel(_fitted, jobs, threads, 3 * threads):
@@ -93,6 +92,21 @@ def _fitted(job: _Job) -> tuple[_Job, Mechanism, dict[Dependency, Measured]]:
 def hide_weak(draft: Draft) -> Draft:
     weak = {d: Fate.weak(_strength(draft, d)) for d in draft.structure.shown if _is_weak(draft, d)}
     return replace(draft, structure=draft.structure.hiding(weak))
+
+
+def p_values_of(
+    draft: Draft,
+    step: str,
+    phase: str,
+    dependencies: Sequence[Dependency],
+    question: Callable[[Dataset, Dependency], Question],
+    backend: Backend | None = None,
+) -> dict[Dependency, float]:
+    study = draft.study
+    datasets = ((study_of(draft, d).dataset, d) for d in study.progress.each(step, dependencies))
+    asked = ((dataset, question(dataset, dependency)) for dataset, dependency in datasets)
+    results = study.tester.ask_each(phase, asked, study.dataset.store.threads, backend)
+    return {d: result.p_value for d, result in zip(dependencies, results, strict=True)}
 
 
 def study_of(draft: Draft, dependency: Dependency) -> Study:

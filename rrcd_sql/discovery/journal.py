@@ -18,7 +18,14 @@ class Journal(Protocol):
 def remembered(journal: Journal | None, key: str, compute: Callable[[], bytes]) -> bytes:
     if journal is None:
         return compute()
-    digest = hashlib.sha256(key.encode()).hexdigest()
-    if (value := journal.get(digest)) is None:
-        journal[digest] = value = compute()
+    if (value := journal.get(_digest(key))) is None:
+        journal[_digest(key)] = value = compute()
     return value
+
+
+def is_remembered(journal: Journal | None, key: str) -> bool:
+    return journal is not None and journal.get(_digest(key)) is not None
+
+
+def _digest(key: str) -> str:
+    return hashlib.sha256(key.encode()).hexdigest()

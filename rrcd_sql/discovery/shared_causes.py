@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrcd_sql.discovery.backends import fast_backend
+from rrcd_sql.discovery.backends import Question, fast_backend
 from rrcd_sql.discovery.dataset import Dataset, Derived
 from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.discovery.fitting import study_of
+from rrcd_sql.discovery.fitting import p_values_of
 from rrcd_sql.discovery.structure import Fate
 from rrcd_sql.independence.counts import Counts
 from rrcd_sql.independence.fast import FEWEST_ROWS
@@ -34,17 +34,20 @@ def compare_within_parents(draft: Draft) -> Draft:
     study, structure = draft.study, draft.structure
     pooled = [(e, f) for e, forms in sorted(structure.forms.items()) for f in forms if f.pooled]
     shared = [found for effect, form in pooled if (found := _shared(draft, effect, form))]
-    within, withdrawn = {}, {}
-    for dependency in study.progress.each("Comparing within parents", structure.shown):
-        if means := _parent_means(study.dataset, dependency):
-            tested = study_of(draft, dependency)
-            question = structure.question(tested.dataset, dependency)
-            question = replace(question, forms=tuple(dict.fromkeys([*question.forms, *means])))
-            p_value = tested.ask("within parents", question, backend=fast_backend).p_value
-            if p_value <= draft.strict_alpha:
-                within[dependency] = sorted({form.parent.end for form in means})
-            elif p_value > study.settings.alpha and dependency not in study.rules.required:
-                for found in filter(None, (_shared(draft, dependency.effect, f) for f in means)):
+    means = {d: forms for d in structure.shown if (forms := _parent_means(study.dataset, d))}
+
+    def question(dataset: Dataset, dependency: Dependency) -> Question:
+        usual = structure.question(dataset, dependency)
+        return replace(usual, forms=tuple(dict.fromkeys([*usual.forms, *means[dependency]])))
+
+    step, within, withdrawn = "Comparing within parents", {}, {}
+    p_values = p_values_of(draft, step, "within parents", list(means), question, fast_backend)
+    for dependency, p_value in p_values.items():
+        if p_value <= draft.strict_alpha:
+            within[dependency] = sorted({form.parent.end for form in means[dependency]})
+        elif p_value > study.settings.alpha and dependency not in study.rules.required:
+            for form in means[dependency]:
+                if found := _shared(draft, dependency.effect, form):
                     shared.append(found)
                     reason = f"Within each {singular(found.table)} it vanishes (p = {p_value:.2g})."
                     withdrawn[dependency] = Fate("removed", reason)

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 BATCH_ROWS = 16_384
+THREADED_ROWS = 2000  # on fewer, a fit or a test is mostly Python, and threads wait for each other
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
@@ -38,7 +38,11 @@ class CrossProducts:
 
     features: Floats
     means: Sequence[sparse.csr_array] = ()
-    sums: Sequence[Floats] = ()
+    sums: list[Floats] = field(default_factory=list)
+
+    def free_sums(self, but: Collection[int]) -> None:
+        """They are most of a wide run's memory, and most groupings matter to no column."""
+        self.sums[:] = [of if at in but else np.empty((0, 0)) for at, of in enumerate(self.sums)]
 
     @cached_property
     def effects_alone(self) -> Callable[[int], RandomEffects | None]:
@@ -145,6 +149,11 @@ class Likelihood:
         )
         shares: Floats = np.clip(kept / np.maximum(whole, 1e-9), 0, 1)
         return self.rows * shares
+
+    @property
+    def groupings(self) -> set[int]:
+        """Those whose sums it reads."""
+        return {at for effects in self._effects for at in effects.scales}
 
     def effective_groups(self) -> float:
         """What the rows are worth for a feature that is constant within each group."""

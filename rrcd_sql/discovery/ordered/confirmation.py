@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.discovery.fitting import study_of
+from rrcd_sql.discovery.fitting import p_values_of, study_of
 from rrcd_sql.discovery.structure import Fate, given_in_words
-from rrcd_sql.discovery.study import Study
 from rrcd_sql.model.paths import Dependency
 
 
@@ -15,7 +14,7 @@ def confirm(draft: Draft) -> Draft:
     """What fails stays as a condition: if it is real after all, others would stand in for it."""
     study, structure = draft.study, draft.structure
 
-    def p_value(dependency: Dependency, study: Study = study) -> float:
+    def p_value(dependency: Dependency) -> float:
         return study.ask("confirmation", structure.question(study.dataset, dependency)).p_value
 
     def unconfirmed(dependency: Dependency) -> Fate:
@@ -26,10 +25,8 @@ def confirm(draft: Draft) -> Draft:
         )
         return Fate("removed", reason, given)
 
-    confirming = study.progress.each("Confirming dependencies", structure.shown)
-    p_values = {
-        dependency: p_value(dependency, study_of(draft, dependency)) for dependency in confirming
-    }
+    step = "Confirming dependencies"
+    p_values = p_values_of(draft, step, "confirmation", structure.shown, structure.question)
     failed = {
         dependency: unconfirmed(dependency)
         for dependency in p_values

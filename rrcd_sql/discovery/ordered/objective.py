@@ -146,6 +146,8 @@ class Objective:
                 max(len(draft.candidates) + len(draft.timed) + draft.screened_out, 1),
                 Encoding.of(dataset.filled_cells(Term.own(effect)).values).information,
             )
+        likelihoods = (self._problems[effect].likelihood for effect in causes)
+        found.products.free_sums(but={at for one in likelihoods for at in one.groupings})
 
 
 def _history(dataset: Dataset, effect: Column, variables: list[Term]) -> set[Column]:

@@ -56,7 +56,9 @@ def build_objective(draft: Draft) -> Draft:
     possible = [*(side for side in obstacles if not obstacles[side]), *draft.timed]
     objective = Objective(draft, possible, study.rules.required)
     fates = {side: fate for side, fate in obstacles.items() if fate}
-    return replace(draft, objective=objective, obstacles=fates, chosen={})
+    # A repeat on a subsample must not start from what all rows gave.
+    fresh = replace(draft, structure=Structure(), overruled=frozenset(), chosen={})
+    return replace(fresh, objective=objective, obstacles=fates)
 
 
 def search_orders(draft: Draft) -> Draft:
@@ -70,7 +72,12 @@ def search_orders(draft: Draft) -> Draft:
             "Searching for the best order", min(int(100 * objective.effort()), 99), 100
         )
 
-    order = orders.best([objective.places[column] for column in draft.structure.order], report)
+    start = [objective.places[column] for column in draft.structure.order]
+    if start and objective.effort() > 1:
+        overruled = {objective.places[column] for column, _ in draft.overruled}
+        order = orders.settled(start, overruled, report)
+    else:
+        order = orders.best(start, report)
     earlier_than = {objective.columns[at]: earlier for at, earlier in earlier_sets(order).items()}
 
     forms: dict[Column, tuple[Form, ...]] = {}

@@ -20,6 +20,7 @@ from rrcd_sql.model.paths import Term
 
 SHORTLISTED = 16  # variables that do well alone; few columns have half as many causes
 MOST_EXCHANGED = SHORTLISTED // 2  # of a longer list of terms, only the weakest are worth a try
+FEATURES_A_TERM = 4  # as a rule; a category has many more, and is that much more work
 
 State = frozenset[int]  # places among the options
 
@@ -133,7 +134,8 @@ class Selection:
 
     def _best_additions(self, state: State) -> list[Move]:
         """The best option of each column, best first. A required term may enter at a loss."""
-        self.effort += len(state) + 1
+        features = len(self._features(state)) + self._likelihood.dimensions
+        self.effort += max(len(state) + 1, features // FEATURES_A_TERM)
         net = self._net_gains(state)
         if missing := {self._sources[at] for at in self._start} - set(self._sources[list(state)]):
             free = self._sources == min(missing)
