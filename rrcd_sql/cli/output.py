@@ -69,7 +69,7 @@ def _text(record: Record, *, whole: bool) -> str:
     text = result_text(record, warnings=False, whole=whole)
     if text.count("\n") > SCREEN and not whole and not kinds.targets(record):
         text = overview_text(record)
-    return "\n".join(filter(None, [text, next_commands(record)]))
+    return "\n\n".join(filter(None, [text, next_commands(record)]))
 
 
 def show(text: str) -> None:

@@ -141,6 +141,9 @@ def fit_mechanism(
         if form.is_cause and form.variable in measured
     }
     mechanism, influences = _fitted(observed, family, forms, regress(family, forms))
+    if family in (Family.NORMAL, Family.LOGNORMAL):
+        lagged = [form for form in strengths if form.term.is_past]
+        strengths |= {form: _strength_within(mechanism, *influences, form) for form in lagged}
     if family is not Family.MULTINOMIAL:
         moved = np.vstack([influence.on_coefficients() for influence in influences])
         mechanism = replace(mechanism, covariances=regressions.covariances(moved, observed.means))
@@ -270,6 +273,19 @@ def _strength(
             gained, whole = (-math.expm1(-d / len(part.response)) for d in (gained, whole))
         shares.append(gained / whole)
     return max(shares)
+
+
+def _strength_within(mechanism: Mechanism, whitened: Influence, form: Form) -> float:
+    """The adjusted partial R² beside the random intercepts.
+
+    Without them, an owner's past would also be credited with all that is lasting about the owner.
+    """
+    features, place = whitened.features, mechanism.places[form]
+    response = mechanism.coefficients[0] @ features + whitened.residuals
+    fewer = regressions.regress(IDENTITY, np.delete(features, place, axis=0), response).deviance
+    full = float(whitened.residuals @ whitened.residuals)
+    chance = (place.stop - place.start) * full / max(len(response) - len(features), 1)
+    return max(fewer - full - chance, 0) / (fewer + 1e-300)
 
 
 def _fitted(

@@ -54,7 +54,7 @@ def next_commands(record: Record) -> str:
         commands.insert(0, ["discover", source, "--target", effect])
     commands += [["review", source]] * bool(record.open_questions)
     lines = [f"  rrcd {shlex.join(map(str, command))}" for command in commands]
-    return lines_text(["", "Try next", *lines]) if lines and source else ""
+    return lines_text(["Try next", *lines]) if lines and source else ""
 
 
 def folded(warnings: Sequence[str]) -> list[str]:

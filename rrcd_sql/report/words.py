@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterable
 
 from rrcd_sql.model.names import written
@@ -75,6 +76,7 @@ ASSUMPTIONS = (
     "effects do not cancel exactly",
 )
 
+_OVER_THE_PAST = re.compile(r"(\w+\()?(previous|earlier|recent)\(")
 _VERBS = {"positive": "rises", "negative": "falls", "mixed": "has no single trend", None: "varies"}
 _AGGREGATES = {"max": "maximum", "min": "minimum"}
 
@@ -121,7 +123,8 @@ def through(link: Link) -> str:
     if isinstance(link, Finding) and link.through:
         return link.through
     between = link.path[1:-1]
-    return f"through {', '.join(map(written, between))}" if between else ""
+    way = f"through {', '.join(map(written, between))}" if between else ""
+    return f"in earlier rows {way}".strip() if _OVER_THE_PAST.match(link.variable or "") else way
 
 
 def variable(link: Link) -> str:

@@ -88,6 +88,14 @@ def test_trends_seasons_and_lasting_differences_link_nothing():
     assert [found["table"] for found in result["shared_causes"]] == ["parent"]
 
 
+def test_a_columns_past_is_not_credited_with_what_is_lasting_about_its_owner():
+    [y], level = draws(20, 1), 5 * noise(21, 1, OWNERS).T
+    for step in range(1, STEPS):
+        y[:, step] += 0.4 * y[:, step - 1]
+    [found] = discover(log(20, y=y + level))["lagged_dependencies"]
+    assert found["strength"] == pytest.approx(0.4**2, abs=0.07)
+
+
 def test_one_long_series_needs_no_owner():
     x, y, *walks = noise(4, 4, 900)
     y[1:] += x[:-1]
