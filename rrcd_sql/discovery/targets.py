@@ -43,10 +43,14 @@ def focus_on_targets(draft: Draft) -> Draft:
     required = (dependency.columns for dependency in study.rules.required)
     kept = targets.union(*nearest.values(), *further, *required)
     kept |= {Column(table.name, table.clock.column) for table in study.schema.tables if table.clock}
+    # The data picked these columns, so the tests must allow for those that it passed over.
+    sides = (side for column in targets | around for side in candidates_of(study, column))
+    passed_over = sum(side.cause.column not in kept for side in sides)
     planner = study.dataset.planner.narrowed(study.schema.with_only(kept, NOT_NEAR))
     study = study.on(study.dataset.over(planner))
     candidates = all_candidates(study)
-    return replace(draft, study=study, every_candidate=candidates, candidates=candidates)
+    focused = replace(draft, study=study, every_candidate=candidates, candidates=candidates)
+    return replace(focused, screened_out=passed_over)
 
 
 def keep_near_targets(draft: Draft) -> Draft:

@@ -5,9 +5,8 @@ of its residuals under V⁻¹, and V as in `random_effects`, the profile log-lik
 
     ℓ = −(n/2) log |S| − (d/2) log |V|, up to a constant.
 
-That is exact for the normal and lognormal families. For the others a gain in ℓ is the score test of
-their own likelihood, to second order; for categories it is the degenerate Gaussian score of
-Andrews, Ramsey and Cooper (2019).
+That is exact for the normal and lognormal families. For the others it is a Gaussian working
+likelihood; for categories, the degenerate Gaussian score of Andrews, Ramsey and Cooper (2019).
 """
 
 from __future__ import annotations

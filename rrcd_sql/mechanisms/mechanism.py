@@ -141,9 +141,10 @@ def fit_mechanism(
         if form.is_cause and form.variable in measured
     }
     mechanism, influences = _fitted(observed, family, forms, regress(family, forms))
-    if family in (Family.NORMAL, Family.LOGNORMAL):
-        lagged = [form for form in strengths if form.term.is_past]
-        strengths |= {form: _strength_within(mechanism, *influences, form) for form in lagged}
+    if observed.means and family in (Family.NORMAL, Family.LOGNORMAL):
+        for form, overall in strengths.items():
+            within = _strength_within(mechanism, influences[0], form)
+            strengths[form] = within if form.term.is_past else max(within, overall)
     if family is not Family.MULTINOMIAL:
         moved = np.vstack([influence.on_coefficients() for influence in influences])
         mechanism = replace(mechanism, covariances=regressions.covariances(moved, observed.means))
@@ -278,7 +279,8 @@ def _strength(
 def _strength_within(mechanism: Mechanism, whitened: Influence, form: Form) -> float:
     """The adjusted partial R² beside the random intercepts.
 
-    Without them, an owner's past would also be credited with all that is lasting about the owner.
+    Without them, what is lasting about an owner would be credited to its past, and would drown a
+    cause that acts within owners.
     """
     features, place = whitened.features, mechanism.places[form]
     response = mechanism.coefficients[0] @ features + whitened.residuals

@@ -96,6 +96,12 @@ def test_a_columns_past_is_not_credited_with_what_is_lasting_about_its_owner():
     assert found["strength"] == pytest.approx(0.4**2, abs=0.07)
 
 
+def test_a_cause_within_owners_is_not_drowned_by_their_differences():
+    (x, own), level = draws(22, 2), 12 * noise(23, 1, OWNERS).T
+    found = between(discover(log(22, x=x, y=x + own + level)), "x", "y")
+    assert found["strength"] > 0.2
+
+
 def test_one_long_series_needs_no_owner():
     x, y, *walks = noise(4, 4, 900)
     y[1:] += x[:-1]

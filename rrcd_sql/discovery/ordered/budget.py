@@ -85,8 +85,8 @@ def declare_unsearched(draft: Draft) -> Draft:
         return draft
     named = [write_path(path, schema) for path in sorted(paths, key=lambda p: nearness(p, schema))]
     return draft.warned(
-        "Each table's nearest paths filled its budget, so these were not searched: "
-        f"{listed(named, most=3)}. `include` in rrcd.toml makes room for them."
+        "These paths were not searched, as nearer ones filled their table's budget or they reach "
+        f"a crowd: {listed(named, most=3)}. `include` in rrcd.toml makes room."
     )
 
 

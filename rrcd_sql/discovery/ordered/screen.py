@@ -60,12 +60,13 @@ def screen(draft: Draft, effects: Collection[Column] | None = None) -> Draft:
     settled = {link.undirected() for formula in draft.formulas for link in formula.dependencies}
     listed = [link for link in draft.every_candidate if link in links or link in settled]
     paths = {link.cause.path for link in draft.candidates}
+    dropped = len(draft.candidates) - len(left) + len(draft.timed) - len(timed)
     return replace(
         draft,
         every_candidate=listed,
         candidates=left,
         timed=timed,
-        screened_out=len(draft.candidates) - len(left) + len(draft.timed) - len(timed),
+        screened_out=draft.screened_out + dropped,
         unsearched=draft.unsearched | {p for p in paths if seen.isdisjoint([p, p.reverse()])},
     )
 

@@ -30,6 +30,10 @@ WEAKEST_SHARE = 0.1  # of the minimum strength: down to it, a cause is held fixe
 # them, and each must be fitted and tested.
 MOST_WEAKER, MOST_WEAKER_IN_ALL = 8, 160
 CLUSTERED = 3.3  # a z-score, so that chance takes only one effect through other rows in a thousand
+STOPPED = (
+    "The search reached its limit of work, so another order of the columns may fit better. "
+    "--target searches fewer columns, and so more fully."
+)
 
 Alike = Callable[[Column], Mapping[Path, tuple[float, float]]]  # see `intraclass_correlations`
 
@@ -96,7 +100,8 @@ def search_orders(draft: Draft) -> Draft:
     fates = {link: fates[structure.along(link)] for link in draft.candidates if link not in kept}
     lasting = dict.fromkeys(filter(is_lasting_difference, structure.timed), Fate.lasting())
     structure = replace(structure, fates=fates).hiding(lasting)
-    return replace(draft, structure=structure, chosen=chosen)
+    found = replace(draft, structure=structure, chosen=chosen)
+    return found.warned(STOPPED) if objective.effort() > 1 else found
 
 
 def choose_forms(draft: Draft) -> Draft:
