@@ -94,9 +94,9 @@ class Likelihood:
         kept = sorted({*self._always, *self._response}.union(*blocks))
         view = copy.copy(self)
         view._features, view._products = self._features[kept], self._products[np.ix_(kept, kept)]
+        place = {feature: at for at, feature in enumerate(kept)}.__getitem__
         view._always, view._response, *moved = (
-            np.searchsorted(kept, places).tolist()
-            for places in (self._always, self._response, *blocks)
+            list(map(place, places)) for places in (self._always, self._response, *blocks)
         )
         view._offer(moved, at_once=effects is not None)
         if effects is not None:

@@ -124,7 +124,7 @@ class Term(NamedTuple):
         return self._replace(window=window)
 
     def summarised(self, summary: Summary) -> Term:
-        return self._replace(summary=summary)
+        return Term(self.path, self.name, summary, self.window)
 
 
 class Dependency(NamedTuple):
