@@ -12,6 +12,8 @@ from rrcd_sql.sources.comparing import all_equal, as_text, comparable, unpadded
 from rrcd_sql.sources.loaded import NUMERIC, Columns, LoadedTable, Storage
 
 # A count of distinct texts past this is only an estimate, which needs no memory.
+MOST_AGGREGATES = 400
+_ROWS = "\0"  # in place of a column, which no engine lets have this name
 MANY_VALUES = 10_000
 # Enough rows to measure a share to within a point.
 SAMPLED_ROWS = 50_000
@@ -228,18 +230,33 @@ class Facts:
         return self._counts[table.relation, columns]
 
     def _profiled(self, table: LoadedTable) -> tuple[int, Mapping[str, Profile]]:
+        """Passing over NaN and infinity is costly, so it is done only where a range shows some."""
         if table.relation not in self._profiles:
             asked = {name: _aggregates(quoted(name), kind) for name, kind in table.columns.items()}
-            outputs = ["count(*)", *(sql for column in asked.values() for sql in column.values())]
-            named = ", ".join(f"{sql} AS a{index}" for index, sql in enumerate(outputs))
-            rows, *rest = self.row(f"SELECT {named} FROM {table.relation} AS t")
-            answers = iter(rest)
-            profiles = {}
-            for name, aggregates in asked.items():
-                values = {fact: next(answers) for fact in aggregates}
-                profiles[name] = Profile(**{k: v for k, v in values.items() if v is not None})
-            self._profiles[table.relation] = rows, profiles
+            profiles = self._aggregated(table, asked | {_ROWS: {"filled": "count(*)"}})
+            rows = profiles.pop(_ROWS).filled
+            again = {
+                name: asked[name] | _finite_floats(quoted(name))
+                for name, found in profiles.items()
+                if table.columns[name] is Storage.FLOAT and found.filled
+                if not math.isfinite(found.high - found.low)
+            }
+            self._profiles[table.relation] = rows, profiles | self._aggregated(table, again)
         return self._profiles[table.relation]
+
+    def _aggregated(
+        self, table: LoadedTable, asked: Mapping[str, Mapping[str, str]]
+    ) -> dict[str, Profile]:
+        """Some at a time, as DuckDB's planning is quadratic in the aggregates of a query."""
+        outputs = [(name, fact, sql) for name in asked for fact, sql in asked[name].items()]
+        found: dict[str, dict[str, Any]] = {name: {} for name in asked}
+        for start in range(0, len(outputs), MOST_AGGREGATES):
+            some = outputs[start : start + MOST_AGGREGATES]
+            named = ", ".join(f"{sql} AS a{index}" for index, (*_, sql) in enumerate(some))
+            answers = self.row(f"SELECT {named} FROM {table.relation} AS t")
+            for (name, fact, _), answer in zip(some, answers, strict=True):
+                found[name] |= {} if answer is None else {fact: answer}
+        return {name: Profile(**facts) for name, facts in found.items()}
 
 
 def is_counter(facts: Facts, table: LoadedTable, column: str) -> bool:
@@ -278,10 +295,8 @@ def _aggregates(column: str, storage: Storage) -> dict[str, str]:
             aggregates["whole"] = f"count({column}) > 0"
         case Storage.FLOAT | Storage.DECIMAL:
             number = f"CAST({column} AS DOUBLE)"
-            # NaN sorts above infinity, in DuckDB and in Spark.
-            is_finite = f"abs({number}) < CAST('inf' AS DOUBLE)"
-            aggregates |= _finite_range(number, is_finite)
-            aggregates["whole"] = f"bool_and({number} % 1 = 0) FILTER (WHERE {is_finite})"
+            aggregates |= {"low": f"min({number})", "high": f"max({number})"}
+            aggregates["whole"] = f"bool_and({number} % 1 = 0)"
         case Storage.DATE:
             is_finite = f"year({column}) IS NOT NULL"
             aggregates |= _finite_range(f"epoch({column})", is_finite, column)
@@ -295,6 +310,14 @@ def _aggregates(column: str, storage: Storage) -> dict[str, str]:
             aggregates["mean_length"] = f"avg(length({text}))"
             aggregates["roughly_distinct"] = f"approx_count_distinct({text})"
     return aggregates
+
+
+def _finite_floats(column: str) -> dict[str, str]:
+    number = f"CAST({column} AS DOUBLE)"
+    # NaN sorts above infinity, in DuckDB and in Spark.
+    is_finite = f"abs({number}) < CAST('inf' AS DOUBLE)"
+    whole = f"bool_and({number} % 1 = 0) FILTER (WHERE {is_finite})"
+    return _finite_range(number, is_finite) | {"whole": whole}
 
 
 def _finite_range(value: str, is_finite: str, column: str | None = None) -> dict[str, str]:
