@@ -39,6 +39,7 @@ class Equation:
     rows: Integers
     values: Floats
     design: Floats
+    unnudged: Floats | None = None  # the predictors as they were fitted
 
     @property
     def column(self) -> Column:
@@ -86,7 +87,10 @@ class Equation:
         if not self.is_discrete:
             return values * LOG.mean(after[0] - before[0])
         levels = encoding.levels(values)
-        drawn = _coupled(levels, self.chances(before), self.chances(after), luck)
+        # The rows' levels follow the fitted chances, so a nudge may alter only how far those move.
+        fitted = self.chances(before if self.unnudged is None else self.unnudged)
+        wanted = np.maximum(fitted + self.chances(after) - self.chances(before), 0)
+        drawn = _coupled(levels, fitted, wanted, luck)
         if family is Family.HURDLE:
             fresh = self.mechanism.unit * LOG.mean(after[1])
             return drawn * np.where(values > 0, values * LOG.mean(after[1] - before[1]), fresh)
@@ -96,7 +100,8 @@ class Equation:
     def nudged(self, predictor: int, step: Floats) -> Equation:
         coefficients = self.mechanism.coefficients.copy()
         coefficients[predictor] += step
-        return replace(self, mechanism=replace(self.mechanism, coefficients=coefficients))
+        mechanism = replace(self.mechanism, coefficients=coefficients)
+        return replace(self, mechanism=mechanism, unnudged=self.predictors)
 
     def chances(self, predictors: Floats) -> Floats:
         if self.mechanism.family is Family.MULTINOMIAL:

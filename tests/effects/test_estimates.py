@@ -136,7 +136,7 @@ def test_a_mediator_of_any_family_carries_the_effect_and_its_uncertainty(random,
         found = db.effect("order.x", "parcel.y", to=1, instead_of=0, result=result)
     plain = smf.ols("y ~ x", order.assign(y=y)).fit(cov_type="HC1")
     assert found.estimate == pytest.approx(plain.params["x"], abs=0.5 * plain.bse["x"])
-    assert found.high - found.low == pytest.approx(3.92 * plain.bse["x"], rel=0.15)
+    assert found.high - found.low == pytest.approx(3.92 * plain.bse["x"], rel=0.1)
     assert found.to_dict()["routes"][0]["columns"] == ["order.x", "order.m", "parcel.y"]
 
 

@@ -101,7 +101,7 @@ def test_a_date_in_a_key_of_sqlite_is_the_clock(read, tmp_path):
 def test_parts_that_agree_with_the_clock_are_folded_into_it(read):
     local = WHEN.dt.tz_localize("UTC").dt.tz_convert("America/Los_Angeles").dt
     parts = {"year": local.year, "month": local.month_name(), "day": local.day}
-    parts |= {"hour": local.hour, "day_of_week": local.weekday, "quarter": local.quarter}
+    parts |= {"hour": local.hour, "day_of_week": local.day_of_week, "quarter": local.quarter}
     others = {"week": STEP, "is_weekend": local.day_of_week > 4, "month_target": local.month * 7}
     tables = {"t": table(ts=WHEN, **parts, **others)}
     source = read(tables)
