@@ -23,7 +23,12 @@ from scipy import sparse
 
 from rrcd_sql.independence.regression import cholesky, inverse_root
 from rrcd_sql.mechanisms.discounting import Discounted
-from rrcd_sql.mechanisms.random_effects import RandomEffects, is_partition, variances_of
+from rrcd_sql.mechanisms.random_effects import (
+    MOST_OVERLAPPING,
+    RandomEffects,
+    is_partition,
+    variances_of,
+)
 from rrcd_sql.model.multisets import Floats, Integers
 
 RIDGE = 1e-5  # of each feature's own size: more than the rounding of products in single precision
@@ -40,8 +45,13 @@ class CrossProducts:
     sums: list[Floats] = field(default_factory=list)
 
     def free_sums(self, but: Collection[int]) -> None:
-        """They are most of a wide run's memory, and most groupings matter to no column."""
-        self.sums[:] = [of if at in but else np.empty((0, 0)) for at, of in enumerate(self.sums)]
+        """They are most of a wide run's memory, and most groupings matter to no column.
+
+        Over very many groups, the rounding of single precision averages out.
+        """
+        for at, of in enumerate(self.sums):
+            precision = np.float32 if len(of) > MOST_OVERLAPPING else np.float64
+            self.sums[at] = of.astype(precision, copy=False) if at in but else np.empty((0, 0))
 
     @cached_property
     def effects_alone(self) -> Callable[[int], RandomEffects | None]:

@@ -61,7 +61,8 @@ class RandomEffects:
 
     def loadings(self, sums: Sequence[Floats], features: Integers | slice = slice(None)) -> Floats:
         """Z'X, from A'X for each grouping."""
-        joined = np.vstack([sums[at][:, features] * scale for at, scale in self.scales.items()])
+        scaled = (sums[at][:, features] * np.float64(scale) for at, scale in self.scales.items())
+        joined = np.vstack(list(scaled))
         return joined if self.axes is None else self.axes.T @ joined
 
     def discounted(self, products: Floats, left: Floats, right: Floats, ratio: float) -> Floats:

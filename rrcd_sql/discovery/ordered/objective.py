@@ -34,7 +34,7 @@ TOLERANCE = 0.01
 MERE_BEND = 2.0
 FEW_VALUES = 5  # as on a rating scale; the smallest curve has three coefficients
 # Terms fitted, in all and for each column, after which the search keeps the order that it has.
-BASE_EFFORT, EFFORT_EACH = 20_000, 400
+BASE_EFFORT, EFFORT_EACH = 20_000, 500
 
 
 class _Shortlisted(NamedTuple):

@@ -30,6 +30,7 @@ from rrcd_sql.model.paths import Dependency, Path, Term, nearness, typical_reach
 from rrcd_sql.model.schema import Column
 
 UNSCREENED = 64  # possible causes of a column, up to which all are searched
+UNSCREENED_IN_ALL = 16_000  # for all columns; their cross-products take some 2 GB
 MOST_KEPT = 16  # by each column, beside those that keep it in turn
 MOST_IN_A_ROUND = 10
 MOST_SCREENED = 400  # variables around a table, the nearest first, beside those over the past
@@ -43,15 +44,17 @@ def screen(draft: Draft, effects: Collection[Column] | None = None) -> Draft:
     study = draft.study
     causes = _possible_causes(draft, effects)
     dataset = study.dataset.at_most(SCREENED_ROWS)
+    most = int(np.clip(UNSCREENED_IN_ALL // len(study.schema.attributes), MOST_KEPT, UNSCREENED))
+    most = most if effects is None else UNSCREENED
     kept: set[Dependency] = set()
     seen: set[Path] = set()
     for table in study.progress.each("Screening causes", sorted(causes)):
-        wide = {e: terms for e, terms in causes[table].items() if len(terms) > UNSCREENED}
+        wide = {e: terms for e, terms in causes[table].items() if len(terms) > most}
         picks = _picks(dataset, wide, draft.timed, seen) if wide else {}
         for effect, terms in causes[table].items():
             kept.update(Dependency(cause, effect) for cause in picks.get(effect, terms))
             seen.update(() if effect in wide else (term.path for term in terms))
-    if not any(len(terms) > UNSCREENED for of in causes.values() for terms in of.values()):
+    if not any(len(terms) > most for of in causes.values() for terms in of.values()):
         return draft
     kept |= study.rules.required
     links = {side.undirected() for side in kept - draft.timed}

@@ -138,8 +138,9 @@ def _chosen(
     study, problem = draft.study, objective.problem(effect)
     banned = set(_unidentified(problem, earlier, alike))
     most = len(objective.choice(objective.places[effect], earlier).state)
-    most += min(MOST_WEAKER, MOST_WEAKER_IN_ALL // len(objective.effects))
-    least = WEAKEST_SHARE * objective.tolerance
+    weaker = min(MOST_WEAKER, MOST_WEAKER_IN_ALL // len(objective.effects))
+    # With no room for weak terms, one of full strength may still have missed the shortlist.
+    most, least = most + max(weaker, 1), objective.tolerance * (WEAKEST_SHARE if weaker else 1)
     selection = Selection(problem, least, banned, study.settings.alpha, most)
     state = selection.best(earlier).state
     forms = _with_trend(study.dataset, problem, earlier, selection.forms(state), effect)
