@@ -37,7 +37,7 @@ MOST_NAMED = 5
 def check_model(draft: Draft) -> Draft:
     structure, candidates = draft.structure, draft.candidates
     study = draft.study.on(draft.study.dataset.at_most(CHECKED_ROWS))
-    skipped = draft.derived | {clock.column for clock in study.dataset.clocks.values()}
+    skipped = {*draft.derived, *draft.outer, *(c.column for c in study.dataset.clocks.values())}
     columns = [column for column in structure.order if column not in skipped]
     failures = _failures(study, structure, _implied(study, structure, candidates, columns))
     warnings = [_explanation(study, *failure) for failure in failures[:MOST_NAMED]]

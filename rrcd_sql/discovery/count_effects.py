@@ -21,10 +21,11 @@ from rrcd_sql.model.schema import Column
 def find_count_effects(draft: Draft) -> Draft:
     """A count gets no arrow: links are taken as given, though a column may have shaped them."""
     study = draft.study.on(draft.study.dataset.at_most(FITTED_ROWS))
+    skipped = draft.derived | draft.outer
     columns = [
         column
         for column in study.schema.attributes
-        if column not in draft.derived and not study.dataset.is_clock(Term.own(column))
+        if column not in skipped and not study.dataset.is_clock(Term.own(column))
     ]
     found = [
         reported

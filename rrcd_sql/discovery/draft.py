@@ -52,6 +52,7 @@ class Draft:
     timed: frozenset[Dependency] = frozenset()  # candidates with no reverse: the past, and clocks
     screened_out: int = 0  # candidates that a screen dropped, which are not listed
     unsearched: frozenset[Path] = frozenset()  # too far away for the budget
+    outer: frozenset[Column] = frozenset()  # in a run on targets, those kept only as conditions
     set_aside: Mapping[Dependency, Fate] = field(default_factory=dict)
     cues: Mapping[Arrow, Sequence[Evidence]] = field(default_factory=dict)
     formulas: Sequence[Formula] = ()

@@ -65,7 +65,8 @@ def keep_near_targets(draft: Draft) -> Draft:
         for d in structure.shown
         if d.effect not in near and (d in draft.timed or d.cause.column not in near)
     ]
-    return replace(draft, structure=structure.hiding(dict.fromkeys(hidden, far)))
+    outer = frozenset(draft.study.schema.attributes) - near
+    return replace(draft, structure=structure.hiding(dict.fromkeys(hidden, far)), outer=outer)
 
 
 def targets_of(draft: Draft) -> set[Column]:

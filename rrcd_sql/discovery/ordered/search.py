@@ -32,7 +32,7 @@ MOST_WEAKER, MOST_WEAKER_IN_ALL = 8, 160
 CLUSTERED = 3.3  # a z-score, so that chance takes only one effect through other rows in a thousand
 STOPPED = (
     "The search reached its limit of work, so another order of the columns may fit better. "
-    "--target searches fewer columns, and so more fully."
+    "With fewer columns, by --target or by `include` in rrcd.toml, it goes further."
 )
 
 Alike = Callable[[Column], Mapping[Path, tuple[float, float]]]  # see `intraclass_correlations`
