@@ -107,12 +107,23 @@ def _paths_to_past(dataset: Dataset, table: str, max_hops: int) -> list[Path]:
         path
         for path in paths_from(schema, table, max_hops)
         if path.steps and path.steps[-1].to_many and spans_time(path, schema)
-        if not dataset.planner.is_capped(path.to_owner)
+        if not dataset.planner.is_capped(path.to_owner) and not _looks_up(schema, path.end, table)
     ]
     is_one_series = (
         not any(path.end == table for path in owned) and not clock_term(schema, table).path.steps
     )
     return sorted([*owned, *[Path(table)] * is_one_series], key=lambda p: nearness(p, schema))
+
+
+def _looks_up(schema: Schema, events: str, series: str) -> bool:
+    """Whether the events find their conditions in the series, by a key that holds its clock.
+
+    Their outcomes are recorded after their moment, so they would seem to drive its next rows.
+    """
+    clock = clock_term(schema, series)
+    keys = (key for key in schema.foreign_keys if (key.table, key.parent) == (events, series))
+    is_own = events != series and not clock.path.steps
+    return is_own and any(clock.name in key.parent_columns and not key.unique for key in keys)
 
 
 def _past_terms(dataset: Dataset, path: Path) -> Iterator[Term]:

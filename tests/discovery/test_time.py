@@ -102,6 +102,20 @@ def test_a_cause_within_owners_is_not_drowned_by_their_differences():
     assert found["strength"] > 0.2
 
 
+def test_a_series_does_not_follow_the_events_that_look_it_up():
+    days, (rain, own) = 400, noise(24, 2, 10 * 400).reshape(2, 10, 400)
+    weather = pd.DataFrame({"site_id": np.arange(10).repeat(days), "rain": rain.ravel()})
+    weather["day"] = np.tile(pd.date_range("2022-01-01", periods=days), 10)
+    # A trip lasts into the next day.
+    trips = weather[["site_id", "day"]].assign(lost=(np.roll(rain, -1, axis=1) + own).ravel())
+    trips = pd.concat([trips, trips.assign(lost=trips.lost + noise(25, 1, len(trips))[0])])
+    tables = {"site": pd.DataFrame({"site_id": range(10)}), "weather": weather, "trip": trips}
+    with rrcd_sql.connect(tables) as db:
+        found = db.discover().to_dict()
+    assert any(key["parent"] == "weather" for key in found["foreign_keys"])
+    assert "rain" not in {effect for _, effect in lags(found)}
+
+
 def test_one_long_series_needs_no_owner():
     x, y, *walks = noise(4, 4, 900)
     y[1:] += x[:-1]
