@@ -11,7 +11,7 @@ import numpy as np
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.fitting import observe
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.effects.forms import choose_forms, is_compared
+from rrcd_sql.effects.forms import choose_forms, is_compared, is_fed_back
 from rrcd_sql.effects.plan import Stage
 from rrcd_sql.effects.question import Question, floor, own_numbers
 from rrcd_sql.errors import RrcdError
@@ -122,9 +122,10 @@ def fit_equation(study: Study, question: Question, stage: Stage) -> Equation:
             f"Only {len(rows):,} rows have {column} and its causes, and {needed:,} are needed.",
             "Use more rows, or fewer columns.",
         )
-    loose = [
-        f for f in forms if f.variable in stage.moving and not is_compared(dataset, question, f)
-    ]
+    fixed = (
+        f for f in forms if is_compared(dataset, question, f) or is_fed_back(dataset, stage, f)
+    )
+    loose = {form for form in forms if form.variable in stage.moving}.difference(fixed)
     mechanism, influences = fit_with_influences(observed, forms, loose, of_mean=is_outcome)
     chosen = dataset.count_features(dataset.neighbour_paths(column.table))
     chosen += [dataset.expansion(form).chosen(form) for form in mechanism.forms]

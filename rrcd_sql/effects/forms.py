@@ -15,6 +15,7 @@ from rrcd_sql.effects.question import Question
 from rrcd_sql.independence.regression import stacked
 from rrcd_sql.independence.scale import MOST_CURVES
 from rrcd_sql.mechanisms.bases import Form
+from rrcd_sql.mechanisms.families import Family
 from rrcd_sql.mechanisms.mechanism import Forms
 from rrcd_sql.model.paths import Dependency, Term
 
@@ -44,6 +45,9 @@ def choose_forms(study: Study, question: Question, stage: Stage) -> Forms:
             forms += _flexible(dataset, form, CONFOUNDER_CURVES)
         elif is_compared(dataset, question, form):
             forms.append(_flexible(dataset, form, MOST_CURVES)[0])
+        elif is_fed_back(dataset, stage, form):
+            line, offered = form._replace(curves=0, raw=False), dataset.expansion(form).forms
+            forms.append(raw if (raw := line._replace(raw=True)) in offered else line)
         else:
             forms.append(form)
     return (*forms, *_within_owners(dataset, question, stage))
@@ -54,6 +58,17 @@ def is_compared(dataset: Dataset, question: Question, form: Form) -> bool:
     term = form.term
     is_one_value = form.is_cause and not term.path.to_many and not term.is_past
     return is_one_value and term.column == question.cause and question.compares_levels(dataset)
+
+
+def is_fed_back(dataset: Dataset, stage: Stage, form: Form) -> bool:
+    """Whether it is a moving lag of a measure that also follows its own past.
+
+    Such lags often all but cancel, and feedback magnifies what is left. Bent in different ways,
+    they would stop cancelling once changed, so each must be a line in the user's units.
+    """
+    lags = {term for term in stage.moving if term.is_past}
+    is_measure = dataset.basis(Term.own(stage.column)).encoding.family is Family.NORMAL
+    return is_measure and form.variable in lags and any(t.column == stage.column for t in lags)
 
 
 def _flexible(dataset: Dataset, form: Form, curves: int) -> list[Form]:

@@ -87,7 +87,7 @@ class _Shapes:
         return _Shapes(
             encoding,
             max(count, 0),
-            Scale.straight(numbers) if is_bent and not marks_gaps else None,
+            Scale.straight(numbers) if is_bent else None,
             marks_gaps,
         )
 
@@ -97,13 +97,13 @@ class _Shapes:
         gaps = [(~known)[None]] if self.marks_gaps else []
         return np.concatenate([line, *gaps, curves(line[-1], self.curves) * known, *raw])
 
-    def forms(self, term: Term, steps: Sequence[int]) -> Iterator[tuple[Form, range]]:
+    def forms(self, term: Term, steps: Sequence[int]) -> Iterator[tuple[Form, list[int]]]:
         line = max(len(self.encoding.shares) - 1, 0) + (self.encoding.scale is not None)
         line += self.marks_gaps
         for count in sorted({0, *(min(step, self.curves) for step in steps)}):
-            yield Form(term, count), range(line + count)
+            yield Form(term, count), list(range(line + count))
         if self.raw:
-            yield Form(term, raw=True), range(line + self.curves, line + self.curves + 1)
+            yield Form(term, raw=True), [line + self.curves, *[line - 1] * self.marks_gaps]
 
 
 class Basis:
@@ -115,7 +115,7 @@ class Basis:
     def __init__(self, variable: Term, cells: Multisets) -> None:
         self.encoding = Encoding.of(cells.values)
         self.single = cells.members.single
-        self.forms: dict[Form, range] = {}
+        self.forms: dict[Form, list[int]] = {}
         # More rows reveal finer errors of approximation, so they get more curves.
         most = PAST_CURVES if variable.is_past else max(int(len(cells) ** (1 / 3)), 3)
         stride = 1 + (len(cells) - 1) // BATCH_ROWS
@@ -125,7 +125,7 @@ class Basis:
         for summary, read in self._read(pilot).items():
             term = variable if self.single else variable.summarised(summary)
             if read.ndim == 2:
-                forms = [(Form(term), range(len(read)))]
+                forms = [(Form(term), list(range(len(read))))]
             else:
                 encoding = self.encoding if self.single else Encoding.of(Values(read))
                 count = min(most, max(CURVES[summary], default=0))
@@ -134,8 +134,8 @@ class Basis:
                 )
                 forms, self._shapes[summary] = list(shapes.forms(term, CURVES[summary])), shapes
             for form, rows in forms:
-                self.forms[form] = range(self.width + rows.start, self.width + rows.stop)
-            self.width += max(rows.stop for _, rows in forms)
+                self.forms[form] = [self.width + row for row in rows]
+            self.width += max((row + 1 for _, rows in forms for row in rows), default=0)
 
     def __call__(self, cells: Multisets) -> Floats:
         """One row for each feature, with zeros for a cell that has no value."""

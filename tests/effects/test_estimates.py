@@ -208,3 +208,18 @@ def test_an_effect_builds_up_over_periods(random):
     assert holds(found, built[1:].mean(), 0.5)
     over_time = found.to_dict()["periods"][:3]
     assert [holds(period, built[period["after"]], 0.4) for period in over_time] == [True] * 3
+
+
+def test_lags_that_cancel_still_do_when_a_skewed_cause_is_lowered(random):
+    owners, periods = 300, 12
+    x, drift = random.exponential(size=(periods, owners)), 2 * random.normal(size=(periods, owners))
+    for at in range(1, periods):
+        drift[at] += 0.7 * drift[at - 1]
+    columns = {"x": x.ravel(), "y": (2 * x + drift).ravel(), "month_id": range(x.size)}
+    month = pd.DataFrame(columns | {"shop_id": np.tile(range(owners), periods)})
+    month["date"] = pd.date_range("2020-01-01", periods=periods, freq="MS").repeat(owners)
+    shop = pd.DataFrame({"shop_id": range(owners), "area": random.normal(size=owners)})
+    with rrcd_sql.connect({"shop": shop, "month": month}) as db:
+        result = db.discover(knowledge=rrcd_sql.Knowledge(tiers=[["month.x"], ["month.y"]]))
+        found = db.effect("month.x", "month.y", by=-1, result=result)
+    assert holds(found, -2, 1)
