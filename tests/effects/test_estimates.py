@@ -222,4 +222,4 @@ def test_lags_that_cancel_still_do_when_a_skewed_cause_is_lowered(random):
     with rrcd_sql.connect({"shop": shop, "month": month}) as db:
         result = db.discover(knowledge=rrcd_sql.Knowledge(tiers=[["month.x"], ["month.y"]]))
         found = db.effect("month.x", "month.y", by=-1, result=result)
-    assert holds(found, -2, 1)
+    assert holds(found, -2 * np.minimum(x, 1).mean(), 1)  # an amount stops at zero
