@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -125,10 +124,6 @@ class Features:
         return self.store.matrices.get(
             (self._token, batch.start), lambda: _stacked(self._describe(self.cells.take(batch)))
         )
-
-    def rows_once(self, batch: slice) -> Sequence[Floats]:
-        """The rows of the matrix, for a pass that would only flush the cache by storing them."""
-        return [row for part in self._describe(self.cells.take(batch)).values() for row in part]
 
     def rows_of(self, *parts: str, first: int | None = None) -> list[int]:
         return [row for part in parts for row in self.parts.get(part, [])[:first]]

@@ -4,7 +4,7 @@ import pytest
 
 import rrcd_sql
 from rrcd_sql.discovery import limits
-from rrcd_sql.discovery.ordered import budget, screen
+from rrcd_sql.discovery.ordered import budget, objective, screen
 from tests.discovery.tools import COMPANY, discover, family, links, noise, statements
 
 
@@ -67,3 +67,19 @@ def test_a_refusal_counts_the_candidates_and_names_a_command_that_fits(company, 
 def test_the_papers_methods_have_a_lower_limit():
     with pytest.raises(rrcd_sql.RrcdError, match=r"20,100 candidate.*limit is 20,000.* t \(201"):
         discover({"t": among_idle({"x": noise(5, 1, 30)[0]}, 200)}, method="rrcd")
+
+
+def test_a_search_that_stops_early_says_so(monkeypatch):
+    a, b, c = noise(0, 3)
+    table = {"t": {"a": a, "b": a + b, "c": a + b + c}}
+    assert not discover(table)["warnings"]
+    monkeypatch.setattr(objective, "BASE_EFFORT", 1)
+    monkeypatch.setattr(objective, "EFFORT_EACH", 0)
+    [warning] = discover(table)["warnings"]
+    assert warning.startswith("The search reached its limit of work")
+
+
+def test_a_run_on_a_target_counts_the_columns_that_it_passed_over():
+    a, b = noise(0, 2)
+    result = discover({"t": among_idle({"a": a, "b": a + b}, 20)}, target="t.b")
+    assert result["screened_out"] == 2 * 20

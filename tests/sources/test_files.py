@@ -312,3 +312,12 @@ def test_sources_with_nothing_to_read(read, tmp_path):
         read(pd.DataFrame())
     with pytest.raises(RrcdError, match="maps 't' to a list"):
         read({"t": [1]})
+
+
+def test_a_wide_table_is_profiled_in_several_queries(read):
+    numbers = np.random.default_rng(0).normal(size=(30, 150))
+    numbers[:3, 149], numbers[0, 0] = np.inf, -np.inf
+    source = read({"t": pd.DataFrame(numbers).add_prefix("c")})
+    assert (len(kinds(source, "t")), source.schema.table("t").rows) == (150, 30)
+    assert warned(source, "t.c149 has 3 NaN or infinite")
+    assert warned(source, "t.c0 has 1 NaN or infinite")
