@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import starmap
 from typing import NamedTuple
 
@@ -29,7 +28,6 @@ class Asked(NamedTuple):
 
 
 class _Job(NamedTuple):
-    key: str
     dataset: Dataset
     question: Question
     query: Query | None  # if another thread is to test it
@@ -49,13 +47,22 @@ class Tester:
         *,
         backend: Backend | None = None,
         aggregated: bool = False,
+        ready: TestResult | None = None,
     ) -> TestResult:
+        """`ready` is the answer, if another thread has already found it."""
         answer = backend or self.backend
         key = self._key(dataset, question, answer)
         if key not in self.log:
-            self._enter(
-                key, dataset, phase, question, partial(answer, dataset, question), aggregated
+            terms = (question.cause, question.effect, *question.given)
+            dataset.used.update(dataset.read(term) for term in terms if isinstance(term, Term))
+            stored = remembered(
+                self.journal,
+                key,
+                lambda: json.dumps(vars(ready or answer(dataset, question))).encode(),
             )
+            columns = question.cause.column, question.effect.column
+            result = TestResult(**json.loads(stored))
+            self.log[key] = Asked(phase, *_names(dataset, question), columns, result, aggregated)
         return self.log[key].result
 
     def ask_each(
@@ -69,45 +76,23 @@ class Tester:
         answer = backend or self.backend
 
         def prepared(dataset: Dataset, question: Question) -> _Job:
-            key, rows = (
-                self._key(dataset, question, answer),
-                dataset.planner.rows(question.effect.path.base),
-            )
+            key = self._key(dataset, question, answer)
+            rows = dataset.planner.rows(question.effect.path.base)
             is_new = key not in self.log and not is_remembered(self.journal, key)
             is_shared = is_new and answer is fast_backend and THREADED_ROWS <= rows <= BATCH_ROWS
-            return _Job(
-                key, dataset, question, fast_query(dataset, question) if is_shared else None
-            )
+            return _Job(dataset, question, fast_query(dataset, question) if is_shared else None)
 
         def tested(job: _Job) -> tuple[_Job, TestResult | None]:
             return job, fast_test(job.query) if job.query else None
 
         jobs = starmap(prepared, questions)
-        for (key, dataset, question, _), result in in_parallel(tested, jobs, threads, 2 * threads):
-            if result and key not in self.log:
-                self._enter(key, dataset, phase, question, partial(replace, result))
-            yield self.ask(dataset, phase, question, backend=answer)
+        for (dataset, question, _), ready in in_parallel(tested, jobs, threads, 2 * threads):
+            yield self.ask(dataset, phase, question, backend=answer, ready=ready)
 
     def _key(self, dataset: Dataset, question: Question, answer: Backend) -> str:
         details = question.counts, len(question.groupings), question.forms, answer is self.backend
         rows = dataset.fingerprint(question.effect.path.base)
         return repr((rows, _names(dataset, question), details))
-
-    def _enter(
-        self,
-        key: str,
-        dataset: Dataset,
-        phase: str,
-        question: Question,
-        test: Callable[[], TestResult],
-        aggregated: bool = False,
-    ) -> None:
-        terms = (question.cause, question.effect, *question.given)
-        dataset.used.update(dataset.read(term) for term in terms if isinstance(term, Term))
-        stored = remembered(self.journal, key, lambda: json.dumps(vars(test())).encode())
-        columns, result = (question.cause.column, question.effect.column), json.loads(stored)
-        names = _names(dataset, question)
-        self.log[key] = Asked(phase, *names, columns, TestResult(**result), aggregated)
 
 
 def _names(dataset: Dataset, question: Question) -> tuple[str, str, tuple[str, ...]]:

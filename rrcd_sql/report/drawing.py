@@ -67,10 +67,8 @@ def _layouts(shown: Diagram) -> Iterator[tuple[str, float]]:
     yield model_dot(shown, "LR", rank_across=False), 1.0
     yield model_dot(shown, "LR", rank_across=True), 1.0
     yield model_dot(shown, "TB", rank_across=False), 1.35  # its arrows cross the tables' titles
-    yield (
-        compact_dot(shown),
-        100,
-    )  # its arrows bunch up, but it has no boxes for Graphviz to fail on
+    # Its arrows bunch up, but it has no boxes for Graphviz to fail on.
+    yield compact_dot(shown), 100
 
 
 def _best_layout(layouts: Iterable[tuple[str, float]]) -> tuple[str, Element]:

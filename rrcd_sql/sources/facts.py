@@ -11,9 +11,9 @@ from rrcd_sql.engines import Engine, quoted
 from rrcd_sql.sources.comparing import all_equal, as_text, comparable, unpadded
 from rrcd_sql.sources.loaded import NUMERIC, Columns, LoadedTable, Storage
 
-# A count of distinct texts past this is only an estimate, which needs no memory.
-MOST_AGGREGATES = 400
+MOST_AGGREGATES = 400  # in one query
 _ROWS = "\0"  # in place of a column, which no engine lets have this name
+# A count of distinct texts past this is only an estimate, which needs no memory.
 MANY_VALUES = 10_000
 # Enough rows to measure a share to within a point.
 SAMPLED_ROWS = 50_000

@@ -39,7 +39,7 @@ def within_budget(draft: Draft) -> Draft:
         return draft
     return replace(draft, study=study).warned(
         f"With so many possible causes, the run used seeded samples of {listed(samples)}. "
-        f"Weak causes, and those of rare values, may be missed. "
+        "Weak causes, and those of rare values, may be missed. "
         "With fewer columns under `include` in rrcd.toml, it uses more rows."
     )
 
