@@ -68,6 +68,7 @@ class Draft:
     shared_causes: Sequence[SharedCause] = ()
     count_effects: Sequence[CountEffect] = ()
     stability: Mapping[Dependency, tuple[float, float]] = field(default_factory=dict)
+    notes: Sequence[str] = ()  # on how values were read
     warnings: Sequence[str] = ()
 
     @property

@@ -16,10 +16,11 @@ from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.batches import THREADED_ROWS, in_parallel
 from rrcd_sql.independence.regression import Chosen, stacked
 from rrcd_sql.mechanisms.bases import Form
-from rrcd_sql.mechanisms.description import Named, describe, ordinary
-from rrcd_sql.mechanisms.families import Encoding, Family
+from rrcd_sql.mechanisms.description import Named, describe
+from rrcd_sql.mechanisms.families import Encoding
 from rrcd_sql.mechanisms.mechanism import Mechanism, Observations, fit_mechanism
-from rrcd_sql.model.multisets import Integers
+from rrcd_sql.mechanisms.outliers import far_out, unexplained
+from rrcd_sql.model.multisets import Floats, Integers, Mask, reduce_cells
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column
 
@@ -145,12 +146,12 @@ def observe(
     cells = dataset.cells(Term.own(effect))
     values = cells.values.numbers[cells.members.rows]
     encoding = Encoding.of(dataset.filled_cells(Term.own(effect)).values)
-    has_outliers = encoding.family in (Family.NORMAL, Family.LOGNORMAL) and not with_outliers
-    used = ordinary(values) if has_outliers else ~np.isnan(values)
+    used = ~np.isnan(values)
+    if not with_outliers:
+        used &= ~_outliers(dataset, encoding, values, forms)
     enough = np.count_nonzero(used) / 2
     for form in (form for form in forms if form.is_cause):
-        cause = dataset.cells(form.variable)
-        recorded = (np.diff(cause.observed()[0]) > 0) | (cause.sizes == 0)
+        recorded = _recorded(dataset, form.variable)
         if np.count_nonzero(used & recorded) >= enough:
             used &= recorded
     rows = np.flatnonzero(used)
@@ -164,3 +165,26 @@ def observe(
     }
     means = [grouping.means[rows] for grouping in dataset.groupings(effect.table)]
     return Observations(values[rows], encoding, always, features, means), rows
+
+
+def _outliers(dataset: Dataset, encoding: Encoding, values: Floats, forms: Sequence[Form]) -> Mask:
+    """Far values that the forms do not account for. A cause that is itself squeezed cannot."""
+    if not (far := far_out(encoding, values)).any():
+        return far
+    known = ~np.isnan(values)
+    features = stacked([dataset.expansion(form).chosen(form) for form in forms], known)[1:]
+    outliers = far.copy()
+    outliers[known] &= unexplained(encoding.linked(values[known]), features)
+    if len(kept := np.flatnonzero(far & ~outliers)):
+        for cause in (f.variable for f in forms if f.is_cause and not dataset.is_clock(f.term)):
+            outliers[kept] |= dataset.basis(cause).squeezed(dataset.filled_cells(cause).take(kept))
+    return outliers
+
+
+def _recorded(dataset: Dataset, variable: Term) -> Mask:
+    """The cells that are empty, or have a value that was neither missing nor replaced."""
+    cells, read = dataset.cells(variable), dataset.filled_cells(variable).values
+    offsets, rows = cells.members.offsets, cells.members.rows
+    is_own = np.float32(1) * (cells.values.numbers[rows] == read.numbers[rows])
+    recorded: Mask = (reduce_cells(np.add, offsets, is_own) > 0) | (cells.sizes == 0)
+    return recorded

@@ -1,8 +1,9 @@
-"""Fill in each column's missing values from the variables around it, for the search to use."""
+"""For the search, fill in a column's missing values and gross errors from the variables near it."""
 
 from __future__ import annotations
 
 import zlib
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,12 @@ import numpy as np
 from rrcd_sql.discovery.dataset import Dataset
 from rrcd_sql.discovery.draft import Draft
 from rrcd_sql.mechanisms.families import Encoding
-from rrcd_sql.mechanisms.imputation import donors
-from rrcd_sql.model.multisets import Floats, Integers, Multisets, Values, reduce_cells
+from rrcd_sql.mechanisms.imputation import donors, forward_selection
+from rrcd_sql.mechanisms.outliers import far_out, unexplained
+from rrcd_sql.model.multisets import Floats, Integers, Mask, Multisets, Values, reduce_cells
+from rrcd_sql.model.names import listed
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Column
 from rrcd_sql.model.triples import neighbours
 
 MOST_DONORS = 5000  # the known rows that the predictors are fitted on, and values are drawn from
@@ -24,13 +28,17 @@ def fill_gaps(draft: Draft) -> Draft:
     study, linked = draft.study, neighbours(draft.candidates)
     fills: dict[Values, Values] = {}
     cells = {column: study.dataset.cells(Term.own(column)) for column in linked}
-    gaps = {column: np.isnan(own.values.numbers[own.members.rows]) for column, own in cells.items()}
+    errors = {
+        column: _gross_errors(study.dataset, cells[column], linked[column]) for column in cells
+    }
+    gaps = {
+        c: np.isnan(own.values.numbers[own.members.rows]) | errors[c] for c, own in cells.items()
+    }
     gappy = sorted(
         (gap.sum(), column) for column, gap in gaps.items() if gap.any() and not gap.all()
     )
     for _, column in study.progress.each("Filling gaps", gappy):
-        values, known = cells[column].values, np.flatnonzero(~gaps[column])
-        pool = known[:: 1 + len(known) // MOST_DONORS]
+        values, pool = cells[column].values, _pool(~gaps[column])
         places = np.concatenate([pool, np.flatnonzero(gaps[column])])
         rows = cells[column].members.rows[places]
         found = donors(
@@ -40,7 +48,36 @@ def fill_gaps(draft: Draft) -> Draft:
         )
         fills[values] = replace(values, numbers=values.numbers.copy())
         fills[values].numbers[rows[len(pool) :]] = values.numbers[rows[found]]
-    return replace(draft, study=study.on(study.dataset.filled(fills))) if fills else draft
+    if not fills:
+        return draft
+    notes = [*draft.notes, *_declared(errors)]
+    return replace(draft, study=study.on(study.dataset.filled(fills)), notes=notes)
+
+
+def _gross_errors(dataset: Dataset, own: Multisets, variables: list[Term]) -> Mask:
+    """Among the base rows. They are judged as the search would read them, which is squeezed."""
+    encoding, numbers = Encoding.of(own.values), own.values.numbers[own.members.rows]
+    if not (far := far_out(encoding, numbers)).any():
+        return far
+    pool = _pool(~np.isnan(numbers))
+    places = np.concatenate([pool, np.flatnonzero(far)])
+    response, predictors = encoding(numbers[places]), _predictors(dataset, variables, places)
+    chosen = forward_selection(response[:, : len(pool)], predictors[:, : len(pool)])
+    far[far] = unexplained(response[0], predictors[chosen], len(pool))[len(pool) :]
+    return far
+
+
+def _declared(errors: Mapping[Column, Mask]) -> Iterator[str]:
+    if counts := [f"{c} ({found.sum():,})" for c, found in sorted(errors.items()) if found.any()]:
+        yield (
+            "Values far from the rest, which no related column accounts for, were taken as "
+            f"missing: {listed(counts, most=len(counts))}."
+        )
+
+
+def _pool(known: Mask) -> Integers:
+    places = np.flatnonzero(known)
+    return places[:: 1 + len(places) // MOST_DONORS]
 
 
 def _predictors(dataset: Dataset, variables: list[Term], places: Integers) -> Floats:

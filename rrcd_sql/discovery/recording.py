@@ -45,7 +45,7 @@ def record_of(draft: Draft, dialect: str) -> Record:
         open_questions=tuple(open_questions(draft)),
         excluded=tuple(ExcludedColumn(**left._asdict()) for left in schema.excluded),
         warnings=tuple(dict.fromkeys([*study.notices(), *draft.warnings])),
-        notes=schema.notes,
+        notes=(*schema.notes, *draft.notes),
         version=version("rrcd-sql"),
         settings=study.describe(),
         tables=tuple(

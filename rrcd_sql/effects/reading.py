@@ -65,8 +65,7 @@ class Reader:
         return replace(values, numbers=np.where(values.numbers == before, after, others))
 
     def _find_outliers(self, term: Term) -> Integers:
-        basis, cells = self._dataset.basis(term), self._cells(term)
-        return np.flatnonzero((basis(cells) != basis.unbounded()(cells)).any(axis=0))
+        return np.flatnonzero(self._dataset.basis(term).squeezed(self._cells(term)))
 
     def _find_donors(self, term: Term) -> Integers:
         """For each value that the term can read, the place of a base row."""

@@ -17,7 +17,15 @@ from rrcd_sql.independence.batches import BATCH_ROWS
 from rrcd_sql.independence.features import summed
 from rrcd_sql.independence.scale import MOST_CURVES, Scale, bins, curve_table, curves
 from rrcd_sql.mechanisms.families import Encoding, Family
-from rrcd_sql.model.multisets import REDUCTIONS, Floats, Integers, Multisets, Values, reduce_cells
+from rrcd_sql.model.multisets import (
+    REDUCTIONS,
+    Floats,
+    Integers,
+    Mask,
+    Multisets,
+    Values,
+    reduce_cells,
+)
 from rrcd_sql.model.paths import Path, Step, Term
 from rrcd_sql.model.summaries import Summary
 
@@ -163,6 +171,11 @@ class Basis:
             for summary, shapes in self._shapes.items()
         }
         return other
+
+    def squeezed(self, cells: Multisets) -> Mask:
+        """The cells with a value so far out that their features understate it."""
+        found: Mask = (self(cells) != self.unbounded()(cells)).any(axis=0)
+        return found
 
     def _read(self, cells: Multisets) -> dict[Summary, Floats]:
         """Each summary as a number for each row, or else as finished features."""

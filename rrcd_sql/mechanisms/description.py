@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from rrcd_sql.independence.scale import Scale
 from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.families import Encoding, Family
 from rrcd_sql.mechanisms.mechanism import Mechanism, Observations
-from rrcd_sql.model.multisets import Floats, Integers, Mask, Multisets, Values
+from rrcd_sql.mechanisms.outliers import ordinary
+from rrcd_sql.model.multisets import Floats, Integers, Multisets, Values
 from rrcd_sql.model.record import Aggregate, Plot, PlotPoint, Sign, Slope
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
@@ -98,15 +98,6 @@ def describe(
         kinds = {"cause_kind": cause.cells.values.kind, "effect_kind": effect.cells.values.kind}
         slope = Slope.model_validate(estimate | kinds)
     return Description(aggregate, _sign(curves[0]), slope, plot)
-
-
-def ordinary(numbers: Floats) -> Mask:
-    """Known values, less gross outliers, unless those are all the variation there is."""
-    scale = Scale.fit(numbers)
-    scaled = scale(numbers)
-    kept = np.abs(scaled) < scale.limit + 0.9
-    varies = kept.any() and scaled[kept].min() < scaled[kept].max()
-    return kept if varies else ~np.isnan(numbers)
 
 
 def _aggregate(form: Form, cells: Multisets) -> Aggregate:

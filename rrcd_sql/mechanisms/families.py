@@ -75,6 +75,10 @@ class Encoding:
             return np.minimum(numbers, len(self.shares) - 1)
         return np.where(np.isnan(numbers), np.nan, numbers > self.ends[0])
 
+    def linked(self, numbers: Floats) -> Floats:
+        """The values on the scale where causes add up."""
+        return _on_link_scale(self.family, numbers + self.shift)
+
     def __call__(self, numbers: Floats) -> Floats:
         """One row for each feature. A missing value is 0, which is about the average."""
         features: list[Floats] = []
@@ -85,7 +89,7 @@ class Encoding:
                 for level, share in list(enumerate(self.shares))[1:]
             ]
         if self.scale:
-            features.append(self.scale(_on_link_scale(self.family, numbers + self.shift)))
+            features.append(self.scale(self.linked(numbers)))
         encoded = np.array(features, np.float32)
         encoded[np.isnan(encoded) | np.isnan(numbers)] = 0
         return encoded

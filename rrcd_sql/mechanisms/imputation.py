@@ -24,7 +24,7 @@ def donors(response: Floats, predictors: Floats, seed: list[int]) -> Integers:
     """For each row past those of `response`, one of those. Matrices have a row for each feature."""
     random = np.random.default_rng(seed)
     known, missing = response.shape[1], predictors.shape[1] - response.shape[1]
-    chosen = _forward_selection(response, predictors[:, :known])
+    chosen = forward_selection(response, predictors[:, :known])
     if not chosen:
         return np.asarray(random.integers(known, size=missing))
     design = np.vstack([np.ones(known + missing), predictors[chosen]]).T
@@ -39,7 +39,7 @@ def donors(response: Floats, predictors: Floats, seed: list[int]) -> Integers:
     return found
 
 
-def _forward_selection(response: Floats, predictors: Floats) -> list[int]:
+def forward_selection(response: Floats, predictors: Floats) -> list[int]:
     """Add the predictor that explains most of what is left, while it pays under the BIC."""
     rows = response.shape[1]
     left, free = (m - m.mean(axis=1, keepdims=True, dtype=float) for m in (response, predictors))

@@ -23,6 +23,7 @@ RIDGE = 1e-9  # for each row, so that features may repeat each other
 # that a feature separates get a finite one.
 PRIOR_PRECISION = 1e-3
 MOST_STEPS = 50
+ROBUST_STEPS = 5
 LEAST_GAIN = 1e-5  # in the log-likelihood of a row, for a step of L-BFGS
 FEWEST_CLUSTERS = 10  # with fewer, a clustered variance is mostly noise (Cameron and Miller, 2015)
 
@@ -110,6 +111,21 @@ def regress(
                 break
             step /= 2
     return Regression(coefficients[None], deviance(coefficients))
+
+
+def robust_coefficients(features: Floats, response: Floats) -> Floats:
+    """Huber's M-estimate (1964), by least squares with the weights min(1, c / |residual|).
+
+    c is the response's median absolute deviation, so no far value pulls harder than a usual one.
+    """
+    residuals = response - np.median(response)
+    usual = float(np.median(np.abs(residuals[residuals != 0]))) if residuals.any() else 1.0
+    for _ in range(ROBUST_STEPS):
+        weights = usual / np.maximum(np.abs(residuals), usual)
+        inverse = _inverse_information(features, weights, np.zeros(len(features)))
+        coefficients: Floats = inverse @ (features @ (weights * response))
+        residuals = response - coefficients @ features
+    return coefficients
 
 
 def regress_levels(

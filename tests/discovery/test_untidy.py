@@ -65,6 +65,45 @@ def test_gaps_in_a_parents_mediator_make_no_link():
     assert links(discover({"parent": parent, "child": child})) == {"a - m", "m - y"}
 
 
+@pytest.mark.parametrize(("share", "size"), [(0.005, 6), (0.02, 10), (0.04, 50)])
+def test_a_rare_cause_with_a_huge_effect_is_no_outlier(share, size):
+    usual, own, last = noise(30, 3, 5000)
+    rare = np.random.default_rng(31).random(5000) < share
+    y = size * rare + usual / 2 + own
+    order = Knowledge(tiers=[["t.rare", "t.usual"], ["t.y"], ["t.z"]])
+    result = discover({"t": {"rare": rare, "usual": usual, "y": y, "z": y + last}}, knowledge=order)
+    assert statements(result) == {"rare -> y", "usual -> y", "y -> z"}
+    least_squares = np.linalg.lstsq(np.column_stack([rare, usual, np.ones(5000)]), y)[0][0]
+    assert between(result, "rare", "y")["slope"]["estimate"] == pytest.approx(
+        least_squares, rel=0.01
+    )
+    assert between(result, "y", "z")["slope"]["estimate"] == pytest.approx(1, abs=0.04)
+    assert not any("t.y (" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize("wrong", [12, 1e9])
+def test_gross_errors_in_a_mediator_are_declared_and_make_no_link(wrong):
+    a, b, c = noise(32, 3, 2000)
+    middle = a + b / 3
+    recorded = middle.copy()
+    recorded[:20] = wrong * np.linspace(1, 2, 20) * np.resize([1, -1], 20)
+    order = Knowledge(tiers=[["t.a"], ["t.m"], ["t.y"]])
+    result = discover({"t": {"a": a, "m": recorded, "y": middle + c / 3}}, knowledge=order)
+    assert statements(result) == {"a -> m", "m -> y"}
+    slopes = [found["slope"]["estimate"] for found in result["dependencies"]]
+    assert slopes == pytest.approx([1, 1], abs=0.03)
+    assert result["notes"][-1].endswith("taken as missing: t.m (20).")
+
+
+def test_the_long_tail_of_an_amount_is_fitted():
+    a, own = noise(33, 2, 4000)
+    order = Knowledge(tiers=[["t.a"], ["t.y"]])
+    result = discover({"t": {"a": a, "y": np.exp((a + own) / 3)}}, knowledge=order)
+    assert between(result, "a", "y")["strength"] == pytest.approx(
+        np.corrcoef(a, a + own)[0, 1] ** 2, abs=0.003
+    )
+
+
 @pytest.mark.parametrize(("parents", "children"), [(25, 2500), (300, 3000), (1500, 4000)])
 def test_what_a_parent_hides_is_a_shared_cause_and_no_dependency(parents, children):
     parent_of, _ = family(7, parents, children)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import sparse, special
+from scipy import optimize, sparse, special
 
 import rrcd_sql
 from rrcd_sql.mechanisms import regressions
@@ -156,3 +156,12 @@ def test_the_reported_slope_is_in_the_units_of_the_columns(family):
     assert [slope["estimate"], slope["low"], slope["high"]] == close(
         [estimate, low, high], tolerance
     )
+
+
+def test_the_robust_fit_is_hubers():
+    y = 1 + 2 * X - Z + np.random.default_rng(5).standard_t(2, ROWS)
+    y[:10] = 1e6
+    bend = np.median(np.abs(y - np.median(y)))
+    norm = sm.robust.norms.HuberT(bend)
+    exact = optimize.root(lambda b: DESIGN.T @ norm.psi(y - DESIGN @ b), [1, 2, -1])
+    assert regressions.robust_coefficients(DESIGN.T, y) == pytest.approx(exact.x, abs=0.01)
