@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from rrcd_sql.independence.batches import over_batches
 from rrcd_sql.independence.scale import curves
-from rrcd_sql.independence.sharing import FEW_GROUPS, Grouping, by_row
+from rrcd_sql.independence.sharing import Grouping, by_row
 from rrcd_sql.model.multisets import Floats, Mask
 
 RIDGE = 1e-7  # for each row; features have a variance near 1
@@ -64,7 +64,7 @@ def residuals(
 
     def moments(batch: slice) -> tuple[Floats, list[Floats | None], Floats | None]:
         rows = stacked(batch).astype(np.float64)
-        few = [grouping.count <= FEW_GROUPS for grouping in groupings]
+        few = [grouping.is_few for grouping in groupings]
         given = by_row(rows[width:], used[batch]) if any(few) else rows
         sums = [g.sums(given, batch) if f else None for g, f in zip(groupings, few, strict=True)]
         return rows @ rows.T, sums, rows if batch.stop - batch.start == len(used) else None

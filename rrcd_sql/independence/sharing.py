@@ -17,6 +17,7 @@ from rrcd_sql.independence.batches import over_batches
 from rrcd_sql.model.multisets import Floats, Mask, Members
 
 FEW_GROUPS = 2000  # with more, a regression fits away too little of each to matter
+PROBES = 16
 
 
 class Grouping:
@@ -29,6 +30,7 @@ class Grouping:
         self.count = int(present.sum())
         self.shared = len(groups) > self.count
         self._share = ((sizes > 0) / np.maximum(sizes, 1)).astype(np.float32)
+        self._are_apart = members.single
         shape = (len(members), self.count)
         self.means = sparse.csr_array(
             (np.repeat(self._share, sizes), groups, members.offsets), shape
@@ -38,6 +40,11 @@ class Grouping:
     @property
     def nbytes(self) -> int:
         return int(self._share.nbytes + 2 * self.means.data.nbytes)
+
+    @property
+    def is_few(self) -> bool:
+        """Whether a regression fits away much of each group. Groups may outnumber the rows."""
+        return min(self.count, len(self._share)) <= FEW_GROUPS
 
     def is_like(self, other: Grouping) -> bool:
         """Whether it groups the rows in the same way, whatever the groups are called."""
@@ -52,6 +59,31 @@ class Grouping:
         whole = len(rows) == len(self._share)
         sums: Floats = (self._by_group if whole else self.means[batch].T) @ rows
         return sums
+
+    def fluctuation(self, used: Mask) -> float:
+        """Half the variance of Σ sum²/mass over the groups, for independent standardised rows.
+
+        That is ‖M − τI‖², for the matrix M of the quadratic form and its mean eigenvalue τ, here
+        estimated from random signs (Hutchinson, 1989). It is far over the number of groups where
+        many hold much the same rows. Where none overlap it is under that, and given as 0.
+        """
+        if self._are_apart:
+            return 0.0
+        inside = used[:, None].astype(np.float32)
+
+        def centred(rows: Floats) -> Floats:
+            means = (rows * inside).sum(axis=0) / inside.sum()
+            found: Floats = (rows - means) * inside
+            return found
+
+        signs = np.random.default_rng(0).integers(2, size=(len(used), PROBES), dtype=np.int8)
+        probes, mass = (
+            centred(signs.astype(np.float32) * 2 - 1),
+            self.sums(self._share[:, None] * inside),
+        )
+        images = centred(self.means @ (self.sums(probes) / np.maximum(mass, 1e-12)))
+        level = np.vdot(probes, images) / np.vdot(probes, probes)
+        return float(np.square(images - level * probes).sum()) / PROBES
 
     def summarise(self, rows: Floats, used: Mask, leverage: Floats | None) -> GroupSums:
         share = self._share * used
@@ -104,13 +136,16 @@ class GroupSums:
     own: Floats  # the part of the sums' products that comes from rows with themselves
     own_share: float
 
-    def intraclass_correlation(self) -> tuple[float, float]:
-        """The share of standardised residuals' variance that is shared, and its z-score."""
+    def intraclass_correlation(self, fluctuation: float) -> tuple[float, float]:
+        """The share of standardised residuals' variance that is shared, and its z-score.
+
+        With the grouping's `fluctuation`, overlap costs degrees of freedom (Satterthwaite).
+        """
         free = np.maximum(1 - self.fitted, 0)
         squares = np.square(self.sums).mean(axis=1) / self.mass
         surplus, freedom = float(squares.sum() - free.sum()), max(float(free.sum()), 1.0)
         # Wilson and Hilferty's cube root makes a chi-square nearly normal.
-        spread = 2 / (9 * freedom)
+        spread = 2 * max(freedom, fluctuation) / (9 * freedom**2)
         z_score = (max(1 + surplus / freedom, 0) ** (1 / 3) - 1 + spread) / spread**0.5
         return surplus * self.own_share / max(float(free @ self.overlap), 1e-9), z_score
 
