@@ -152,7 +152,7 @@ class Structure:
             tuple(other.variable for other in others if other.is_cause),
             counts=tuple(dict.fromkeys(counts)),
             groupings=dataset.groupings(effect.table),
-            forms=(form, *others),
+            forms=(form, *others, *_seasons(dataset, form)),
             shape=False,
         )
 
@@ -160,6 +160,15 @@ class Structure:
         return (
             dependency in self.timed or (dependency.cause.column, dependency.effect) in self.arrows
         )
+
+
+def _seasons(dataset: Dataset, form: Form) -> list[Form]:
+    """A summary of other rows may only tell the time of day, more cheaply than the clock does."""
+    clock = dataset.clocks.get(form.term.path.base)
+    if clock is None or not form.term.path.to_many:
+        return []
+    fullest = max(dataset.expansion(Form(clock)).forms, key=lambda other: len(other.seasons))
+    return [fullest] if fullest.seasons else []
 
 
 def given_in_words(dataset: Dataset, terms: Sequence[Operand]) -> str:

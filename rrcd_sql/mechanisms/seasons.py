@@ -27,6 +27,8 @@ class ClockBasis:
         self._scale = Scale.straight(known)
         self._curves = int(np.clip(min(len(distinct) - 2, len(known) ** (1 / 3)), 0, MOST_CURVES))
         self._seasons = [name for name in PERIODS if is_date and _shows(distinct, PERIODS[name])]
+        # Daylight and summer time move a daily cycle over the year.
+        self._day_by_year = "day" in self._seasons and np.ptp(distinct) >= PERIODS["year"] / 2
         self.width = 1 + self._curves
         harmonics = {}
         for name in self._seasons:
@@ -41,6 +43,10 @@ class ClockBasis:
             for seasons in combinations(self._seasons, size)
             for count in sorted({min(count, self._curves) for count in TREND_CURVES})
         }
+        if self._day_by_year:
+            first, self.width = 1 + self._curves, self.width + 4 * HARMONICS["day"]
+            every = Form(clock, seasons=(*self._seasons, "day by year"))
+            self.forms[every] = [0, *range(first, self.width)]
 
     def __call__(self, cells: Multisets) -> Floats:
         moments = cells.means()
@@ -51,6 +57,10 @@ class ClockBasis:
             for harmonic in range(1, HARMONICS[name] + 1)
         ]
         waves = [wave(angle) for angle in angles for wave in (np.sin, np.cos)]
+        if self._day_by_year:
+            angle = 2 * np.pi / PERIODS["year"] * np.nan_to_num(moments)
+            daily = waves[: 2 * HARMONICS["day"]]
+            waves += [wave * yearly for yearly in (np.sin(angle), np.cos(angle)) for wave in daily]
         # The curves are made for values of up to three deviations, and even times span only 1.7.
         features = np.vstack([line, curves(1.7 * line, self._curves), *waves], dtype=np.float32)
         features[:, np.isnan(moments)] = 0

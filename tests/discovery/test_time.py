@@ -116,6 +116,21 @@ def test_a_series_does_not_follow_the_events_that_look_it_up():
     assert "rain" not in {effect for _, effect in lags(found)}
 
 
+@pytest.mark.parametrize("yearly", [0, 1])
+def test_events_that_only_tell_the_time_of_day_cause_nothing(yearly):
+    hours = pd.date_range("2022-01-01", periods=24 * 250, freq="h")
+    day, year = 2 * np.pi * hours.hour / 24, 2 * np.pi * hours.day_of_year / 365
+    cycle = np.asarray(np.sin(day) * (1 + yearly * np.cos(year)))
+    own, *errors = noise(26, 3, len(hours))
+    gauge = pd.DataFrame({"gauge_id": range(len(hours)), "created_at": hours, "level": cycle + own})
+    trip = pd.DataFrame({"gauge_id": np.tile(gauge.gauge_id, 2)})
+    trip["light"] = (cycle + np.array(errors) / 20).ravel()
+    order = Knowledge(tiers=[["trip.light"], ["gauge.level"]])
+    with rrcd_sql.connect({"gauge": gauge, "trip": trip.rename_axis("id").reset_index()}) as db:
+        found = db.discover(knowledge=order).to_dict()
+    assert "level - light" not in links(found)
+
+
 def test_one_long_series_needs_no_owner():
     x, y, *walks = noise(4, 4, 900)
     y[1:] += x[:-1]
