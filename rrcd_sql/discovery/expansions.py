@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rrcd_sql.independence.batches import BATCH_ROWS
 from rrcd_sql.independence.counts import Counts
 from rrcd_sql.independence.regression import Chosen
 from rrcd_sql.independence.sharing import Grouping
@@ -15,6 +16,7 @@ from rrcd_sql.mechanisms.families import Encoding
 from rrcd_sql.mechanisms.seasons import ClockBasis
 from rrcd_sql.model.cache import ByteCache
 from rrcd_sql.model.multisets import Floats, Multisets
+from rrcd_sql.model.summaries import Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +27,23 @@ class Expansion:
     compute: Callable[[slice], Floats]
     cache: ByteCache[Floats]
     nbytes: int
+    parts: Mapping[Summary, Expansion] = field(default_factory=dict)
 
     @staticmethod
     def of_cells(
         basis: Basis | ClockBasis, cells: Multisets, cache: ByteCache[Floats]
     ) -> Expansion:
-        return Expansion(
-            basis.forms, lambda batch: basis(cells.take(batch)), cache, cells.members.nbytes
-        )
+        """Rows of several batches seldom stay cached, so a test reads one summary's part alone."""
+
+        def of(some: Basis | ClockBasis) -> Expansion:
+            return Expansion(
+                some.forms, lambda batch: some(cells.take(batch)), cache, cells.members.nbytes
+            )
+
+        if isinstance(basis, ClockBasis) or basis.single or len(cells) <= BATCH_ROWS:
+            return of(basis)
+        summaries = {form.term.summary for form in basis.forms}
+        return replace(of(basis), parts={name: of(basis.narrowed(name)) for name in summaries})
 
     @staticmethod
     def of_counts(form: Form, counts: Counts, cache: ByteCache[Floats]) -> Expansion:
@@ -65,4 +76,6 @@ class Expansion:
 
     def chosen(self, form: Form | None = None) -> Chosen:
         """Some rows may show too few counts for a form that all rows have, and then have none."""
-        return Chosen(self, self.forms.get(form or self.plain, ()))
+        form = form or self.plain
+        part = self.parts.get(form.term.summary, self)
+        return Chosen(part, part.forms.get(form, ()))

@@ -24,6 +24,7 @@ from rrcd_sql.model.multisets import (
     Mask,
     Members,
     Multisets,
+    Reducer,
     Values,
     reduce_cells,
 )
@@ -205,8 +206,8 @@ class Features:
     def _of_numbers(
         self, cells: Multisets, offsets: Integers, numbers: Floats, sizes: Floats
     ) -> dict[str, Floats]:
-        shared = np.maximum(sizes, 1)
-        totals = reduce_cells(np.add, offsets, numbers)
+        shared, reduce = np.maximum(sizes, 1), Reducer(offsets)
+        totals = reduce(np.add, numbers)
         embedding = summed(offsets, bins(numbers), curve_table()[: self._curves].T) / shared
         if self.encoding.scale and self.encoding.scale.knee:
             # Amounts add up in their own units, not as logarithms.
@@ -214,7 +215,7 @@ class Features:
             totals = cells.reduce(np.add)
         mean = self._scaled("mean", totals / shared)
         total = self._scaled("sum", totals)
-        largest = self._scaled("max", reduce_cells(np.maximum, offsets, numbers))
+        largest = self._scaled("max", reduce(np.maximum, numbers))
         return {
             "main": mean[None],
             "main curves": curves(mean, self._curves),
@@ -223,7 +224,7 @@ class Features:
             "sum curves": curves(total, AGGREGATE_CURVES),
             "max": largest[None],
             "max curves": curves(largest, AGGREGATE_CURVES),
-            "min": self._scaled("min", reduce_cells(np.minimum, offsets, numbers))[None],
+            "min": self._scaled("min", reduce(np.minimum, numbers))[None],
         }
 
     def _scaled(self, name: str, numbers: Floats) -> Floats:

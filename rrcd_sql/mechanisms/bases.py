@@ -7,7 +7,7 @@ kernel features, so a basis with all of them can follow any smooth function.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,8 +23,8 @@ from rrcd_sql.model.multisets import (
     Integers,
     Mask,
     Multisets,
+    Reducer,
     Values,
-    reduce_cells,
 )
 from rrcd_sql.model.paths import Path, Step, Term
 from rrcd_sql.model.summaries import Summary
@@ -129,6 +129,7 @@ class Basis:
         stride = 1 + (len(cells) - 1) // BATCH_ROWS
         pilot = cells.take(np.arange(0, len(cells), stride)) if stride > 1 else cells
         self._shapes: dict[Summary, _Shapes] = {}
+        self._summaries: Collection[Summary] = CURVES.keys()
         self.width = 0
         for summary, read in self._read(pilot).items():
             term = variable if self.single else variable.summarised(summary)
@@ -151,9 +152,20 @@ class Basis:
             [
                 read if read.ndim == 2 else self._shapes[summary](read)
                 for summary, read in self._read(cells).items()
+                if summary in self._summaries
             ],
             dtype=np.float32,
         )
+
+    def narrowed(self, summary: Summary) -> Basis:
+        """Only the forms of one summary of multisets, which is several times less work."""
+        forms = {form: rows for form, rows in self.forms.items() if form.term.summary is summary}
+        first = min(map(min, forms.values()))
+        other = copy.copy(self)
+        other._summaries = [summary]
+        other.forms = {form: [row - first for row in rows] for form, rows in forms.items()}
+        other.width = max(map(max, other.forms.values())) + 1
+        return other
 
     def unbounded(self) -> Basis:
         """The same features, except that far values are not squeezed, so that a line goes on."""
@@ -191,15 +203,17 @@ class Basis:
         # Amounts add up in their own units. Other sums are of deviations from the mean, as if the
         # number of rows were held fixed.
         added = encoded if self.encoding.is_linear else numbers
-        read: dict[Summary, Floats] = {
-            Summary.MEAN: reduce_cells(np.add, offsets, added) / np.maximum(sizes, 1)
-        }
-        read |= {name: reduce_cells(how, offsets, added) for name, how in REDUCTIONS.items()}
-        if self.encoding.distinct > 2:
+        reduce, shared, wanted = Reducer(offsets), np.maximum(sizes, 1), self._summaries
+        sums = reduce(np.add, added)
+        read: dict[Summary, Floats] = {Summary.MEAN: sums / shared, Summary.SUM: sums}
+        for name in (name for name in (Summary.MAX, Summary.MIN) if name in wanted):
+            read[name] = reduce(REDUCTIONS[name], added)
+        if Summary.VALUES in wanted and self.encoding.distinct > 2:
             table = curve_table()[:EMBEDDING_CURVES].T
-            totals = np.nan_to_num(reduce_cells(np.add, offsets, encoded))
-            embedding = np.vstack([totals, summed(offsets, bins(encoded), table)])
-            read[Summary.VALUES] = embedding / np.maximum(sizes, 1)
+            totals = np.nan_to_num(sums if added is encoded else reduce(np.add, encoded))
+            read[Summary.VALUES] = (
+                np.vstack([totals, summed(offsets, bins(encoded), table)]) / shared
+            )
         return read
 
     def _read_levels(

@@ -206,14 +206,26 @@ def _recoded(codes: Floats, new: Integers) -> Floats:
     return np.append(new, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
 
-def reduce_cells(operation: np.ufunc, offsets: Integers, numbers: Floats) -> Floats:
-    sizes = offsets[1:] - offsets[:-1]
-    filled = sizes > 0
-    if sizes.max(initial=0) > SMALL_CELL:
-        reduced = np.full(len(sizes), np.nan, numbers.dtype)
-        reduced[filled] = operation.reduceat(numbers, offsets[:-1][filled])
+class Reducer:
+    """Gives each cell's sum, maximum or the like, and NaN for an empty one."""
+
+    def __init__(self, offsets: Integers) -> None:
+        self._offsets, self._sizes = offsets, offsets[1:] - offsets[:-1]
+        self._empty = np.flatnonzero(self._sizes == 0)
+        # reduceat pays for each cell, and `at` for each member.
+        are_small = self._sizes.max(initial=0) <= SMALL_CELL
+        self._cells = np.repeat(np.arange(len(self._sizes)), self._sizes) if are_small else None
+
+    def __call__(self, operation: np.ufunc, numbers: Floats) -> Floats:
+        reduced = np.full(len(self._sizes), _NEUTRAL[operation], numbers.dtype)
+        if self._cells is None:
+            filled = self._sizes > 0
+            reduced[filled] = operation.reduceat(numbers, self._offsets[:-1][filled])
+        else:
+            operation.at(reduced, self._cells, numbers)
+        reduced[self._empty] = np.nan
         return reduced
-    # reduceat pays for each cell, and `at` for each member.
-    reduced = np.full(len(sizes), _NEUTRAL[operation], numbers.dtype)
-    operation.at(reduced, np.repeat(np.arange(len(sizes)), sizes), numbers)
-    return np.where(filled, reduced, np.nan)
+
+
+def reduce_cells(operation: np.ufunc, offsets: Integers, numbers: Floats) -> Floats:
+    return Reducer(offsets)(operation, numbers)
