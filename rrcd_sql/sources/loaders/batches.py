@@ -21,9 +21,13 @@ def batches_of(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:
         yield pa.Table.from_batches([batch])
 
 
+def rows_in_batch(width: int) -> int:
+    return _BATCH_CELLS // width + 1
+
+
 def batches_of_rows(rows: Iterable[Sequence[Any]], schema: pa.Schema) -> Iterator[pa.Table]:
     remaining, width = iter(rows), len(schema)
-    size = _BATCH_CELLS // width + 1
+    size = rows_in_batch(width)
     while True:
         # One flat list: a list for each row would keep the garbage collector busy.
         cells = list(chain.from_iterable(islice(remaining, size)))

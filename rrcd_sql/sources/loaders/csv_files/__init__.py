@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import pyarrow as pa
@@ -18,9 +18,10 @@ from rrcd_sql.engines.duck import DuckEngine, first_line
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.sources.config import Config, CsvConfig
 from rrcd_sql.sources.loaded import LoadedTable, Remarks, Storage
-from rrcd_sql.sources.loaders.batches import batches_of_rows
+from rrcd_sql.sources.loaders.batches import batches_of_rows, rows_in_batch
 from rrcd_sql.sources.loaders.csv_files.decoding import LONGEST_LINE, find_encoding, lines_of
 from rrcd_sql.sources.loaders.csv_files.layout import EmptyError, Layout, find_layout, read_cells
+from rrcd_sql.sources.loaders.csv_files.plain import are_plain, plain_batch
 from rrcd_sql.sources.loaders.csv_files.rows import data_rows
 from rrcd_sql.sources.loaders.csv_files.serial_dates import with_serial_dates
 from rrcd_sql.sources.loaders.text import Prior, with_parsed_text
@@ -51,7 +52,7 @@ def load_csv(
             constants = {column.lower(): value for column, value in files[file].items()}
             schema = pa.schema([(column.lower(), pa.string()) for column in layout.names])
             absent = [column for column in columns if column not in schema.names]
-            for batch in batches_of_rows(_rows(file, encoding, layout, remarks), schema):
+            for batch in _batches(file, encoding, layout, schema, remarks):
                 for column in absent:
                     value = pa.scalar(constants.get(column) or "")
                     batch = batch.append_column(column, pa.repeat(value, len(batch)))
@@ -88,7 +89,9 @@ def typed_table(
 def first_rows(file: Path, settings: CsvConfig, count: int) -> tuple[list[str], list[list[str]]]:
     """The names of a file's columns, and its first rows."""
     encoding, layout = _start(file, settings, Remarks())
-    return layout.names, list(islice(_rows(file, encoding, layout, Remarks()), count))
+    with _reading(file):
+        cells = read_cells(file, lines_of(file, encoding), layout.delimiter)
+        return layout.names, list(islice(data_rows(file, cells, layout, Remarks()), count))
 
 
 def _start(file: Path, settings: CsvConfig, remarks: Remarks) -> tuple[str, Layout]:
@@ -97,10 +100,25 @@ def _start(file: Path, settings: CsvConfig, remarks: Remarks) -> tuple[str, Layo
         return encoding, find_layout(file, lines_of(file, encoding), settings, remarks)
 
 
-def _rows(file: Path, encoding: str, layout: Layout, remarks: Remarks) -> Iterator[list[str]]:
+def _batches(
+    file: Path, encoding: str, layout: Layout, schema: pa.Schema, remarks: Remarks
+) -> Iterator[pa.Table]:
+    """Quickly while whole blocks of lines are plain, and the rest with care."""
+    size, skipped, has_empty_ends = rows_in_batch(len(schema)), 0, False
     with _reading(file):
-        cells = read_cells(file, lines_of(file, encoding), layout.delimiter)
-        yield from data_rows(file, cells, layout, remarks)
+        lines = lines_of(file, encoding)
+        block = list(islice(lines, layout.last_header_line))
+        if are_plain(block, layout.delimiter):
+            skipped = len(block)
+            while len(block := list(islice(lines, size))) == size:
+                if (batch := plain_batch(block, layout, schema)) is None:
+                    break
+                skipped += size
+                has_empty_ends = has_empty_ends or batch.columns[-1].index("").as_py() >= 0
+                yield batch
+        cells = read_cells(file, chain(block, lines), layout.delimiter, skipped)
+        rows = data_rows(file, cells, layout, remarks, keeps_empty_cells=has_empty_ends)
+        yield from batches_of_rows(rows, schema)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from rrcd_sql.sources.loaders.csv_files.decoding import LONGEST_LINE
 from rrcd_sql.sources.loaders.text.shapes import MISSING
 
 # A comma comes last: it also turns up inside the cells of files that use the others.
-_DELIMITERS = "\t;|,"
+DELIMITERS = "\t;|,"
 SAMPLE_LINES = 300
 _MOST_COLUMNS = 16_384  # as in Excel
 _DATA = re.compile(r"[-+]?\d*[.,]?\d+|\d{4}-\d\d-\d\d.*")
@@ -112,18 +112,18 @@ def _names(file: Origin, header: Sequence[str]) -> tuple[list[str], list[str]]:
     return names, [name for name, given in zip(names, tidied, strict=True) if not given]
 
 
-def read_cells(file: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Each row, with the line on which it starts."""
+def read_cells(file: Path, lines: Iterable[str], delimiter: str, skipped: int = 0) -> Iterator[Row]:
+    """Each row, with the line on which it starts. `skipped` lines came before these."""
     # The last of these marks the end of a file from DOS.
     trimmed = (line for line in lines if line != "\x1a")
     reader = csv.reader(
         trimmed, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True
     )
-    start = 1
+    start = skipped + 1
     try:
         for cells in reader:
             yield start, cells
-            start = reader.line_num + 1
+            start = skipped + reader.line_num + 1
     except csv.Error as error:
         raise RrcdError(
             f"The row on line {start} of {file} has a stray or unclosed quote ({error}).",
@@ -149,7 +149,7 @@ def _delimiter(file: Path, lines: list[str]) -> str:
             return 0, 0
         return split.total(), max(split.values(), default=0)
 
-    best = max(_DELIMITERS, key=fit)
+    best = max(DELIMITERS, key=fit)
     return best if fit(best)[0] else ","
 
 

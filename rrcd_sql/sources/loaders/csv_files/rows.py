@@ -13,12 +13,19 @@ _DIGITS = frozenset("0123456789")
 
 
 def data_rows(
-    file: Origin, rows: Iterable[Row], layout: Layout, remarks: Remarks
+    file: Origin,
+    rows: Iterable[Row],
+    layout: Layout,
+    remarks: Remarks,
+    *,
+    keeps_empty_cells: bool = False,
 ) -> Iterator[list[str]]:
-    """The rows of data, all as wide as the header."""
+    """The rows of data, all as wide as the header.
+
+    `keeps_empty_cells` says that a row before these ended in an empty cell.
+    """
     width = len(layout.names)
     short_lines: list[int] = []
-    keeps_empty_cells = False
     # A row that may be a footer waits here until a row of data shows that it is not.
     waiting: list[tuple[int, list[str]]] = []
 
@@ -30,11 +37,11 @@ def data_rows(
         return cells[:width] + [""] * (width - len(cells))
 
     for line, cells in rows:
-        if line <= layout.last_header_line or not any(map(str.strip, cells)):
+        if line <= layout.last_header_line or is_blank(cells):
             continue
         if cells == layout.header:
             remarks.notes.append(f"Line {line} of {file.name} repeats the header, and is skipped.")
-        elif cells[0][:1] not in _DIGITS and _may_be_footer(cells, width):
+        elif may_be_footer(cells, width):
             waiting.append((line, cells))
         else:
             if waiting:
@@ -56,8 +63,14 @@ def data_rows(
         )
 
 
-def _may_be_footer(cells: list[str], width: int) -> bool:
+def is_blank(cells: list[str]) -> bool:
+    return not any(map(str.strip, cells))
+
+
+def may_be_footer(cells: list[str], width: int) -> bool:
     """A total, or a remark in the first cell alone."""
+    if cells[0][:1] in _DIGITS:
+        return False
     first = cells[0].strip()
     if first.lower().rstrip(":") in _TOTALS:
         return True
