@@ -53,7 +53,13 @@ def test_a_plain_code_is_read_as_missing(read, column, codes):
 
 @pytest.mark.parametrize(
     ("column", "code"),
-    [(SKEWED, 99_999), (AGES + 50, 0), (AGES.clip(max=65), 99), (AGES - 18, -1)],
+    [
+        (SKEWED, 99_999),
+        (AGES + 50, 0),
+        (AGES.clip(max=65), 99),
+        (AGES - 18, -1),
+        (AGES / 100, 9.99),
+    ],
 )
 def test_a_doubtful_code_is_kept_with_a_warning(read, column, code):
     source = read(with_code(column, code))

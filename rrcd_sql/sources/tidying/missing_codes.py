@@ -6,6 +6,7 @@ A code is a column's lowest or highest value, so the profile names the few colum
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
@@ -135,7 +136,7 @@ def _possible_codes(facts: Facts, table: LoadedTable, column: str) -> list[float
     low, high = _ends(facts, table, column)
     if table.columns[column] is Storage.DATE:
         return [day for day in _DATES if low <= day <= high] if _DATES & {low, high} else []
-    ends = [end for end in (low, high) if _is_usual(end) or _is_round(end)]
+    ends = [end for end in (low, high) if _is_usual(end) or _is_round(end) or _is_nines(end)]
     ends += [0.0] * (low == 0 and (high >= MANY_LEVELS or not facts.profile(table, column).whole))
     inner = [c for c in _NUMBERS for end in ends if _is_usual(end) and 0 < c / end < 1]
     return [*ends, *(code for code in sorted(inner) if low < code < high)]
@@ -149,6 +150,11 @@ def _is_usual(number: float) -> bool:
 def _is_round(number: float) -> bool:
     """Such as -200 or 1e30, or the largest number that a type can hold."""
     return abs(number) >= 1e30 or (abs(number) >= 100 and float(f"{number:.0e}") == number)
+
+
+def _is_nines(number: float) -> bool:
+    """Such as 9.99, which fills a field of fixed width, but is also a common price."""
+    return bool(re.fullmatch(r"9+\.9+", f"{abs(number):.7g}"))
 
 
 def _rests(
