@@ -79,9 +79,7 @@ def intraclass_correlations(
     variances = np.square(left.values).sum(axis=1) / max(rows - left.rank, 1)
     standard = by_row(left.values / np.sqrt(variances + 1e-12)[:, None], used)
     return {
-        path: grouping.summarise(standard, used, leverage).intraclass_correlation(
-            grouping.fluctuation(used)
-        )
+        path: grouping.intraclass_correlation(standard, used, leverage)
         for path, grouping, leverage in zip(paths, groupings, left.leverages, strict=True)
         if grouping.shared
     }

@@ -60,12 +60,36 @@ class Grouping:
         sums: Floats = (self._by_group if whole else self.means[batch].T) @ rows
         return sums
 
+    def intraclass_correlation(
+        self, rows: Floats, used: Mask, leverage: Floats | None
+    ) -> tuple[float, float]:
+        """The share of standardised residuals' variance that is shared, and its z-score.
+
+        Each group's sum²/mass is set against its rows' own squares, since noise may be larger in
+        large groups. The total is referred to a chi-square with its variance (Satterthwaite).
+        """
+        groups, share = self.summarise(rows, used, leverage), self._share * used
+        squares = np.square(rows).mean(axis=1)
+        squares /= max(float(squares.sum()) / np.count_nonzero(used), 1e-12)
+        moments = np.column_stack([share, share * squares, share**3 * squares**2])
+        mass, own, fourth = self.sums(moments.astype(float)).T
+        own, fourth = own[mass > 0] / groups.mass, fourth[mass > 0] / groups.mass**2
+        free = np.maximum(1 - groups.fitted, 0)
+        expected = max(float(free @ own), 1.0)
+        surplus = float(np.square(groups.sums).mean(axis=1) @ (1 / groups.mass) - free @ own)
+        # Half the variance under equal noise, and under random signs, which a rare value deceives.
+        pairs = float(free @ (groups.overlap / groups.mass)), float(free @ (own**2 - fourth))
+        # Wilson and Hilferty's cube root makes a chi-square nearly normal.
+        spread = 2 * max(*pairs, self.fluctuation(used), 1) / (9 * expected**2)
+        z_score = (max(1 + surplus / expected, 0) ** (1 / 3) - 1 + spread) / spread**0.5
+        return surplus * groups.own_share / max(float(free @ groups.overlap), 1e-9), z_score
+
     def fluctuation(self, used: Mask) -> float:
         """Half the variance of Σ sum²/mass over the groups, for independent standardised rows.
 
         That is ‖M − τI‖², for the matrix M of the quadratic form and its mean eigenvalue τ, here
         estimated from random signs (Hutchinson, 1989). It is far over the number of groups where
-        many hold much the same rows. Where none overlap it is under that, and given as 0.
+        many hold much the same rows. It is 0 where none overlap, as a formula then does better.
         """
         if self._are_apart:
             return 0.0
@@ -135,19 +159,6 @@ class GroupSums:
     fitted: Floats  # how much of each group's sum the regression has absorbed
     own: Floats  # the part of the sums' products that comes from rows with themselves
     own_share: float
-
-    def intraclass_correlation(self, fluctuation: float) -> tuple[float, float]:
-        """The share of standardised residuals' variance that is shared, and its z-score.
-
-        With the grouping's `fluctuation`, overlap costs degrees of freedom (Satterthwaite).
-        """
-        free = np.maximum(1 - self.fitted, 0)
-        squares = np.square(self.sums).mean(axis=1) / self.mass
-        surplus, freedom = float(squares.sum() - free.sum()), max(float(free.sum()), 1.0)
-        # Wilson and Hilferty's cube root makes a chi-square nearly normal.
-        spread = 2 * max(freedom, fluctuation) / (9 * freedom**2)
-        z_score = (max(1 + surplus / freedom, 0) ** (1 / 3) - 1 + spread) / spread**0.5
-        return surplus * self.own_share / max(float(free @ self.overlap), 1e-9), z_score
 
     def excess(self, cause: slice, effect: slice, cross: Floats, variances: Floats) -> Excess:
         """`cause` features are orthonormal, and `cross` holds their products with `effect`.

@@ -30,13 +30,31 @@ def test_independent_rows_look_alike_only_by_chance(design):
     leverage = np.square(grouping.sums(np.ones((rows, 1), np.float32))[:, 0]) / rows
     values = random.normal(size=(300, rows, 1)).astype(np.float32)
     values = (values - values.mean(1, keepdims=True)) / values.std(1, ddof=1, keepdims=True)
-    fluctuation = grouping.fluctuation(used)
-    scores = [
-        grouping.summarise(one, used, leverage).intraclass_correlation(fluctuation)[1]
-        for one in values
-    ]
+    scores = [grouping.intraclass_correlation(one, used, leverage)[1] for one in values]
     assert abs(np.mean(scores)) < 0.2
     assert np.std(scores) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("power", [-1, 1])
+def test_noise_that_follows_the_size_of_the_group_is_no_likeness(power):
+    random = np.random.default_rng(2)
+    sizes = random.integers(1, 12, 1500)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    values = random.normal(size=len(groups)) * sizes[groups] ** (power / 2)
+    standard = ((values - values.mean()) / values.std()).astype(np.float32)[:, None]
+    used = np.ones(len(groups), bool)
+    share, score = Grouping(Members.each(groups)).intraclass_correlation(standard, used, None)
+    assert abs(score) < 2.5
+    assert abs(share) < 0.03
+
+
+def test_a_rare_flag_in_small_groups_does_not_look_spread_out():
+    random = np.random.default_rng(3)
+    groups = np.repeat(np.arange(200), random.integers(2, 6, 200))
+    grouping, used = Grouping(Members.each(groups)), np.ones(len(groups), bool)
+    flags = (random.random((300, len(groups), 1)) < 0.04).astype(np.float32)
+    flags = (flags - flags.mean(1, keepdims=True)) / flags.std(1, keepdims=True)
+    assert min(grouping.intraclass_correlation(one, used, None)[1] for one in flags) > -3.1
 
 
 def test_the_fluctuation_is_that_of_the_whole_matrix():
