@@ -28,9 +28,7 @@ def fill_gaps(draft: Draft) -> Draft:
     study, linked = draft.study, neighbours(draft.candidates)
     fills: dict[Values, Values] = {}
     cells = {column: study.dataset.cells(Term.own(column)) for column in linked}
-    errors = {
-        column: _gross_errors(study.dataset, cells[column], linked[column]) for column in cells
-    }
+    errors = {column: _gross_errors(draft, column, linked[column]) for column in cells}
     gaps = {
         c: np.isnan(own.values.numbers[own.members.rows]) | errors[c] for c, own in cells.items()
     }
@@ -54,11 +52,14 @@ def fill_gaps(draft: Draft) -> Draft:
     return replace(draft, study=study.on(study.dataset.filled(fills)), notes=notes)
 
 
-def _gross_errors(dataset: Dataset, own: Multisets, variables: list[Term]) -> Mask:
+def _gross_errors(draft: Draft, column: Column, linked: list[Term]) -> Mask:
     """Among the base rows. They are judged as the search would read them, which is squeezed."""
+    dataset = draft.study.dataset
+    own = dataset.cells(Term.own(column))
     encoding, numbers = Encoding.of(own.values), own.values.numbers[own.members.rows]
     if not (far := far_out(encoding, numbers)).any():
         return far
+    variables = [*linked, *sorted(cause for cause, effect in draft.timed if effect == column)]
     pool = _pool(~np.isnan(numbers))
     places = np.concatenate([pool, np.flatnonzero(far)])
     response, predictors = encoding(numbers[places]), _predictors(dataset, variables, places)

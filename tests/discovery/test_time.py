@@ -102,6 +102,14 @@ def test_a_cause_within_owners_is_not_drowned_by_their_differences():
     assert found["strength"] > 0.2
 
 
+def test_a_spike_that_the_past_explains_is_no_outlier():
+    usual, own = draws(28, 2)
+    sale = np.random.default_rng(28).random(own.shape) < 0.02
+    result = discover(log(28, sale=sale, x=usual, y=12 * previous(1.0 * sale) + usual + own))
+    assert lags(result) == {("previous([child, parent, child].sale)", "y")}
+    assert not any("taken as missing" in note for note in result["notes"])
+
+
 def test_a_series_does_not_follow_the_events_that_look_it_up():
     days, (rain, own) = 400, noise(24, 2, 10 * 400).reshape(2, 10, 400)
     weather = pd.DataFrame({"site_id": np.arange(10).repeat(days), "rain": rain.ravel()})
