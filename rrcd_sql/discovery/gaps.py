@@ -20,6 +20,9 @@ from rrcd_sql.model.schema import Column
 from rrcd_sql.model.triples import neighbours
 
 MOST_DONORS = 5000  # the known rows that the predictors are fitted on, and values are drawn from
+# Normal noise alone puts a few of a million rows far out. Once squeezed, this share of the rows
+# holds too little of the variance to sway the search.
+HARMLESS = 1e-5
 MOST_FEATURES = 20_000_000  # rows × predictors held at once; the nearest predictors go first
 
 
@@ -57,8 +60,8 @@ def _gross_errors(draft: Draft, column: Column, linked: list[Term]) -> Mask:
     dataset = draft.study.dataset
     own = dataset.cells(Term.own(column))
     encoding, numbers = Encoding.of(own.values), own.values.numbers[own.members.rows]
-    if not (far := far_out(encoding, numbers)).any():
-        return far
+    if (far := far_out(encoding, numbers)).sum() <= HARMLESS * len(far):
+        return np.zeros(len(far), bool)
     variables = [*linked, *sorted(cause for cause, effect in draft.timed if effect == column)]
     pool = _pool(~np.isnan(numbers))
     places = np.concatenate([pool, np.flatnonzero(far)])

@@ -95,6 +95,14 @@ def test_gross_errors_in_a_mediator_are_declared_and_make_no_link(wrong):
     assert result["notes"][-1].endswith("taken as missing: t.m (20).")
 
 
+def test_one_far_value_in_very_many_rows_is_left_alone():
+    a, own = noise(34, 2, 120_000)
+    own[0] = 9
+    result = discover({"t": {"a": a, "y": a + own}})
+    assert links(result) == {"a - y"}
+    assert not any("taken as missing" in note for note in result["notes"])
+
+
 def test_the_long_tail_of_an_amount_is_fitted():
     a, own = noise(33, 2, 4000)
     order = Knowledge(tiers=[["t.a"], ["t.y"]])
