@@ -1,4 +1,4 @@
-"""What the first release wrote must open for ever."""
+"""What a release wrote must open for ever."""
 
 import json
 import os
@@ -7,12 +7,16 @@ import shutil
 import pytest
 
 from rrcd_sql import Result, connect
+from rrcd_sql.model.effect import EffectRecord
+from rrcd_sql.report.effect_page import effect_page
+from rrcd_sql.report.effect_text import effect_text
 from tests.catalog.helpers import COMPANY, discover, query, states
 from tests.helpers import ROOT
 
 RESULT = ROOT / "tests" / "fixtures" / "format-1-result.json"
 CATALOG = RESULT.with_name("format-1-catalog.sqlite")
 WITH_KNOWLEDGE = RESULT.with_name("format-1-knowledge")
+WITH_LAGS = RESULT.with_name("revision-0002")
 
 
 def keeps(new, old):
@@ -77,3 +81,52 @@ def test_the_stored_config_reads_its_source_as_it_did():
     assert keeps(result.to_dict()["tables"], stored["tables"])
     assert result.to_dict()["settings"]["knowledge"] == stored["settings"]["knowledge"]
     assert len(Result.from_dict(stored).compare(result).unchanged) == len(result.dependencies) == 4
+
+
+def test_a_stored_run_with_lags_and_a_target_opens(rrcd, tmp_path):
+    stored = json.loads((WITH_LAGS / "result.json").read_text())
+    result = Result.load(WITH_LAGS / "result.json")
+    assert keeps(result.to_dict(), stored)
+    assert "week.sales ← week.ads, in the previous row of the same store" in str(result)
+    shutil.copy(WITH_LAGS / "catalog.sqlite", os.environ["RRCD_CATALOG"])
+    assert keeps(json.loads(rrcd("runs", "show", 1, "--json", "-").out), stored)
+    assert query("SELECT cause_column, firm FROM lagged_dependencies") == [("ads", 1)]
+    rrcd("runs", "export", 1, tmp_path / "report.html")
+    assert "previous row" in (tmp_path / "report.html").read_text()
+    discover(max_hops=0, catalog=True)
+    assert states() == ["done", "done"]
+
+
+def test_a_stored_effect_opens():
+    stored = json.loads((WITH_LAGS / "effect.json").read_text())
+    record = EffectRecord.model_validate(stored)
+    assert keeps(record.model_dump(mode="json"), stored)
+    for shown in (effect_text(record), effect_page(record)):
+        assert "changes the mean of week.sales by +1.88 (95% interval 1.73 to 2.02)" in shown
+
+
+def test_a_stored_config_with_every_key_reads_its_source_as_it_did(rrcd):
+    assert rrcd("schema", WITH_LAGS / "stores").out == (WITH_LAGS / "schema.txt").read_text()
+    stored = json.loads((WITH_LAGS / "result.json").read_text())
+    with connect(WITH_LAGS / "stores") as database:
+        settings = database.discover(target="week.sales").to_dict()["settings"]
+    assert keeps(settings, stored["settings"])
+
+
+def test_an_effect_is_answered_from_a_stored_result_and_keeps_its_keys():
+    stored = json.loads((WITH_LAGS / "effect.json").read_text())
+    with connect(WITH_LAGS / "stores") as database:
+        result = Result.load(WITH_LAGS / "result.json")
+        found = database.effect("week.ads", "week.sales", by=1, per="week.sky", result=result)
+    assert found.low < 2 < found.high + 0.05  # as the data was made
+    new = found.to_dict()
+    assert new.keys() >= stored.keys()
+    for key in ("routes", "periods", "breakdown", "curve"):
+        assert new[key][0].keys() >= stored[key][0].keys()
+
+
+def test_an_effect_is_answered_from_a_result_of_the_first_release():
+    with connect(WITH_KNOWLEDGE / "orders") as database:
+        result = Result.load(WITH_KNOWLEDGE / "result.json")
+        found = database.effect("sale.price", "sale.total", by=1, result=result)
+    assert found.estimate == pytest.approx(1, abs=0.01)
