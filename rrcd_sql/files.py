@@ -6,7 +6,7 @@ import codecs
 import os
 import re
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import unquote
@@ -23,6 +23,11 @@ TABLE_FILE = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 
+# What marks a folder as a table that keeps its versions. The mark's first folder is its log.
+TABLE_LOGS = {"Delta": "_delta_log", "Iceberg": "metadata/*.metadata.json*", "Hudi": ".hoodie"}
+
+# Kept beside a table's parts: footers, checksums, marks of success, and lists of deleted rows.
+_BOOKKEEPING = re.compile(r"_SUCCESS|_(common_)?metadata|\..+\.crc|deletion_vector_.+\.bin")
 _FILE_URL = re.compile(r"(?:(?:sqlite|duckdb)[\w+]*:///|file:(?://)?)([^?]*)")
 # SQLite and DuckDB keep a database's latest changes beside it.
 _COMPANIONS = ("", "-wal", "-shm", "-journal", ".wal")
@@ -103,14 +108,26 @@ def check_target(target: Path, *inputs: Input, is_config: bool = False) -> None:
         Path(folder, target.name).touch()
 
 
+def check_targets(targets: Iterable[Path], *inputs: Input) -> None:
+    """As `check_target`, and no output may replace another."""
+    seen = set()
+    for target in targets:
+        check_target(target, *inputs)
+        if target.resolve() in seen:
+            raise RrcdError(f"{target} is named twice.", "Give each output its own file.")
+        seen.add(target.resolve())
+
+
 def files_of(*inputs: Input) -> frozenset[Path]:
-    """The files that reading these opens, as they are now. A server's URL has none."""
+    """The files of these as they are now, and the folders of their logs. A server has none."""
     files: set[Path] = set()
     for place in _places(inputs):
         if not place.is_dir():
             files.update(Path(f"{place.resolve()}{ending}") for ending in _COMPANIONS)
         for folder in _folders(place):
             files.update(entry for entry in _entries(folder) if _is_read(entry, place))
+            marks = (mark for mark in TABLE_LOGS.values() if any(folder.glob(mark)))
+            files.update((folder / mark.partition("/")[0]).resolve() for mark in marks)
     return frozenset(files)
 
 
@@ -145,6 +162,8 @@ def _is_read(file: Path, source: Path) -> bool:
     """A table's file may be read at any depth, and a config only at the top."""
     if is_visible(file.name) and TABLE_FILE.fullmatch(file.name):
         return True
+    if _BOOKKEEPING.fullmatch(file.name):
+        return True
     return file.name == CONFIG_FILE and file.parent == source.resolve()
 
 
@@ -163,7 +182,8 @@ def _check_writable(target: Path, sparing: Collection[Path]) -> None:
         raise RrcdError(f"Cannot write {target}: it is {what}.", "Give a file name.")
     if not target.parent.is_dir():
         raise RrcdError(f"Cannot write {target}: there is no folder {target.parent}.", "Create it.")
-    if any(_is_same(target, file) for file in sparing):
+    around = {*target.resolve().parents, target.parent.resolve()}  # it may be a link, either way
+    if any(_is_same(target, file) or file in around for file in sparing):
         raise RrcdError(
             f"{target} is the source itself, a part of the source or its config.",
             "These are only ever read: write to another file.",

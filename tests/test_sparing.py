@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import deltalake
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,3 +110,35 @@ def test_a_result_refuses_only_to_replace_a_file_that_was_read(tmp_path, monkeyp
     for _ in range(2):
         result.save("found.csv")
     assert (tmp_path / "data/found.csv").exists()
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        "lake/t/_delta_log/00000000000000000000.json",
+        "lake/t/_delta_log/00000000000000000001.json",
+        "lake/t/deletion_vector_1.bin",
+        "log.json",
+        "lake/berg/metadata/v1.metadata.json",
+        "lake/hudi/.hoodie/timeline/1.json",
+        "lake/t/_SUCCESS",
+    ],
+)
+def test_a_tables_log_and_bookkeeping_are_spared(target):
+    deltalake.write_deltalake("lake/t", pd.read_csv("data/t.csv"))
+    Path("log.json").symlink_to("lake/t/_delta_log/00000000000000000000.json")
+    with rrcd_sql.connect("lake") as database:
+        result = database.discover()
+    for folder in ("lake/berg/metadata", "lake/hudi/.hoodie/timeline"):
+        Path(folder).mkdir(parents=True)
+    Path("lake/berg/metadata/v1.metadata.json").write_text("{}")
+    before = everything()
+    assert "a part of the source" in rrcd("discover", "lake", "--json", target, "--no-record").err
+    with pytest.raises(RrcdError, match="only ever read"):
+        result.save("lake/t/_delta_log/00000000000000000001.json")
+    assert everything() == before
+
+
+def test_an_effect_gives_each_output_its_own_file():
+    outputs = "--json", "out.html", "--report", "out.html"
+    assert "named twice" in rrcd("effect", "shop.db", "t.x", "t.y", "--by", 1, *outputs).err

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import rrcd_sql
 from rrcd_sql.cli import console, options, output
-from rrcd_sql.files import check_target
+from rrcd_sql.files import check_targets
 from rrcd_sql.report.formats import ending_of
 
 
@@ -49,8 +49,8 @@ def effect(
 
     if report:
         ending_of(report, (".html",))
-    for target in filter(None, (report, Path(json) if json and json != "-" else None)):
-        check_target(target, source, config, result)
+    targets = (report, Path(json) if json and json != "-" else None)
+    check_targets(filter(None, targets), source, config, result)
     stored = rrcd_sql.Result.load(result) if result else None
     with connection.open(source, config) as database, console.progress() as progress:
         found = database.effect(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rrcd_sql.cli import console
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.files import Input, check_target, replacing
+from rrcd_sql.files import Input, check_target, check_targets, replacing
 from rrcd_sql.report import formats
 
 if TYPE_CHECKING:
@@ -30,12 +30,7 @@ class Outputs:
         self._files = [] if json in (None, "-") else [(Path(str(json)), ".json")]
         self._files += [(report, formats.ending_of(report, (".html",)))] if report else []
         self._files += [(path, formats.ending_of(path)) for path in exports]
-        seen = set()
-        for path, _ in self._files:
-            check_target(path, *inputs)
-            if path.resolve() in seen:
-                raise RrcdError(f"{path} is named twice.", "Give each output its own file.")
-            seen.add(path.resolve())
+        check_targets((path for path, _ in self._files), *inputs)
 
     def write(self, result: Result, *, whole: bool = False) -> None:
         """No output that fails costs the user any of the others."""

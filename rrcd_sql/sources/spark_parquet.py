@@ -15,11 +15,12 @@ from rrcd_sql.engines.duck import first_line
 from rrcd_sql.engines.spark import SparkEngine, SparkError
 from rrcd_sql.engines.spark_sql import spark_name
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.files import TABLE_LOGS
 from rrcd_sql.sources.config import FILE_NAME, Config
 from rrcd_sql.sources.loaded import LoadedTable, Remarks, Storage
 from rrcd_sql.sources.loaders.folders import chosen_places
 from rrcd_sql.sources.loaders.folders.places import Format, Place, table_file
-from rrcd_sql.sources.loaders.folders.versioned import MARKS, refuse_if_versioned, versioned_table
+from rrcd_sql.sources.loaders.folders.versioned import refuse_if_versioned, versioned_table
 from rrcd_sql.sources.selection import tables_to_load
 
 if TYPE_CHECKING:
@@ -48,9 +49,9 @@ def load_url(url: str, engine: SparkEngine, config: Config, remarks: Remarks) ->
     files = folder.getFileSystem(engine.session._jsparkSession.sessionState().newHadoopConf())
 
     def refuse_versions(name: str, place: Any) -> None:
-        for mark, kind in MARKS.items():
+        for kind, mark in TABLE_LOGS.items():
             if files.globStatus(hadoop_path(f"{_literally(place.toString())}/{mark}")):
-                raise versioned_table(name, place.toString(), kind)
+                raise versioned_table(name, place.toString(), Format(kind))
 
     refuse_versions(folder.getName(), folder)
     places: dict[str, Any] = {}

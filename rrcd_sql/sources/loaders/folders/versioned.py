@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from rrcd_sql.engines.duck import DuckEngine, first_line
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.files import TABLE_LOGS
 from rrcd_sql.sources.config import Config
 from rrcd_sql.sources.loaded import LoadedTable, Remarks, Storage
 from rrcd_sql.sources.loaders.batches import batches_of
@@ -16,15 +17,9 @@ from rrcd_sql.sources.loaders.folders.places import Format, Place
 from rrcd_sql.sources.loaders.generated import with_generated
 from rrcd_sql.sources.loaders.text import Prior, with_parsed_text
 
-MARKS = {
-    "_delta_log": Format.DELTA,
-    "metadata/*.metadata.json*": Format.ICEBERG,
-    ".hoodie": Format.HUDI,
-}
-
 
 def versioning_of(folder: Path) -> Format | None:
-    return next((kind for mark, kind in MARKS.items() if any(folder.glob(mark))), None)
+    return next((Format(name) for name, mark in TABLE_LOGS.items() if any(folder.glob(mark))), None)
 
 
 def refuse_if_versioned(place: Place) -> None:
