@@ -15,10 +15,10 @@ from rrcd_sql.errors import RrcdError
 
 if TYPE_CHECKING:
     from rrcd_sql.database import Database, connect
-    from rrcd_sql.discovery.settings import IndependenceTest
     from rrcd_sql.effect_result import Effect
     from rrcd_sql.independence.fast import TestResult
     from rrcd_sql.model.knowledge import Knowledge
+    from rrcd_sql.model.settings import IndependenceTest
     from rrcd_sql.report.comparison import Comparison
     from rrcd_sql.result import Result
 

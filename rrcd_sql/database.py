@@ -12,36 +12,35 @@ from typing import TYPE_CHECKING, Self
 from threadpoolctl import ThreadpoolController
 
 from rrcd_sql import report
-from rrcd_sql.discovery.journal import Journal
 from rrcd_sql.discovery.pipeline import discover, first_draft
-from rrcd_sql.discovery.progress import Progress
 from rrcd_sql.discovery.recording import record_of
-from rrcd_sql.discovery.rules import read_dependency, resolve
-from rrcd_sql.discovery.settings import IndependenceTest, Settings, check_choice
 from rrcd_sql.discovery.single_test import single_test
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.effect_result import Effect
-from rrcd_sql.effects.answer import answer
-from rrcd_sql.effects.conditions import picker
-from rrcd_sql.effects.graph import Model, settings_of
-from rrcd_sql.effects.plan import check_joined
-from rrcd_sql.effects.question import Request, read_question
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.files import files_of
 from rrcd_sql.independence.fast import TestResult
+from rrcd_sql.mechanisms.model import FittedModel, settings_of
+from rrcd_sql.model.journal import Journal
 from rrcd_sql.model.knowledge import Knowledge
 from rrcd_sql.model.notation import read_column, read_variable
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.progress import Progress
 from rrcd_sql.model.record import Record
+from rrcd_sql.model.rules import read_dependency, resolve
 from rrcd_sql.model.schema import Schema
+from rrcd_sql.model.settings import IndependenceTest, Settings, check_choice
 from rrcd_sql.model.terms import as_one_value
 from rrcd_sql.planner.flattening import as_frame, flatten
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
 from rrcd_sql.planner.readable import flatten_sql
+from rrcd_sql.questions.answer import answer
+from rrcd_sql.questions.question import Request, picked_items, read_question
 from rrcd_sql.result import Result
 from rrcd_sql.sources import Source, config_text, open_source
+from rrcd_sql.sources.derive import checked_condition
 from rrcd_sql.sources.stand_ins import restated, studied
 
 if TYPE_CHECKING:
@@ -303,19 +302,19 @@ class Database:
         if not isinstance(result, Result | None):
             raise RrcdError("Cannot read this result.", "Pass a Result, or Result.load(path).")
         ends = [read_column(text, self.schema) for text in (cause, outcome)]
-        check_joined(self.schema, *ends)
         study = self._study(settings_of(result._record) if result else Settings.of())
         request = Request(by, percent, to, instead_of, level, where, per)
-        question = read_question(study.dataset, ends[0], ends[1], request)
+        question = read_question(study.sample, ends[0], ends[1], request)
         if where is not None:
-            picks = picker(self._source.engine, self.schema, question.cause.table, where)
-            question = dataclasses.replace(question, picks=picks)
+            relations = {t.name: self._source.engine.relation(t.name) for t in self.schema.tables}
+            condition = checked_condition(where, relations)
+            items = picked_items(study.sample, question.cause.table, condition)
+            question = dataclasses.replace(question, items=items)
         record = (result or self.discover(target=[cause, outcome], progress=progress))._record
-        study = dataclasses.replace(study, progress=Progress(progress))
+        rules = resolve([restated(self._source.knowledge, self.schema)], study.schema)
         with _blas().limit(limits=1):
-            found = answer(
-                study, Model.of(record, study.schema), question, request, self._source.dialect
-            )
+            model = FittedModel.of(record, study.sample, study.settings, rules)
+            found = answer(model, question, request, self._source.dialect, Progress(progress))
         return Effect(found.model_copy(update={"source": self._source.label}), self._files)
 
     def _targets(self, target: str | Sequence[str] | None) -> tuple[str, ...]:

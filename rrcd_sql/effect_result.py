@@ -37,6 +37,11 @@ class Effect:
         return self._record.high
 
     @property
+    def doubtful(self) -> bool:
+        """Whether a check failed, so that the interval should not be relied on."""
+        return self._record.doubtful
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What to know before trusting the estimate."""
         return self._record.warnings

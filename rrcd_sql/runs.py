@@ -24,7 +24,7 @@ from rrcd_sql.model.record import Record
 from rrcd_sql.redaction import holds_password
 
 if TYPE_CHECKING:
-    from rrcd_sql.discovery.journal import Journal
+    from rrcd_sql.model.journal import Journal
     from rrcd_sql.model.schema import Table
     from rrcd_sql.sources import Source
 

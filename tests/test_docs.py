@@ -10,7 +10,7 @@ import typer.main
 
 import rrcd_sql
 from rrcd_sql.cli import app
-from rrcd_sql.discovery.settings import Settings
+from rrcd_sql.model.settings import Settings
 from tests.cli import rrcd
 from tests.helpers import ROOT, SAMPLES
 

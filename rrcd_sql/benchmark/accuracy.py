@@ -13,7 +13,7 @@ from rrcd_sql.benchmark.cases import Case
 from rrcd_sql.benchmark.running import Job
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, grouped, percent, total_score
 from rrcd_sql.database import connect
-from rrcd_sql.discovery.settings import Settings
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.simulation import Truth, score
 
 

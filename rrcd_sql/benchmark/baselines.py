@@ -15,11 +15,13 @@ import numpy as np
 from rrcd_sql.engines import quoted
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.independence.fast import Query, fast_test
-from rrcd_sql.independence.features import Features, FeatureStore
+from rrcd_sql.model.cache import ByteCache
 from rrcd_sql.model.multisets import Multisets
 from rrcd_sql.model.paths import Path, candidates
 from rrcd_sql.model.schema import Schema
+from rrcd_sql.samples.features import Features
 from rrcd_sql.simulation import Model
+from rrcd_sql.stats.arrays import Floats
 
 REPEATS = 5
 
@@ -68,9 +70,9 @@ def time_one_test(rows: int) -> dict[str, float | None]:
     columns = [np.sin(first) + second + noise[0], first * second + noise[1], first, second]
 
     def ours() -> None:
-        store = FeatureStore(threads=Resources.of().threads)
-        cause, effect, *given = (Features(Multisets.from_numbers(c), store) for c in columns)
-        fast_test(Query(cause, effect, given))
+        cache: ByteCache[Floats] = ByteCache(Resources.of().feature_memory)
+        cause, effect, *given = (Features(Multisets.from_numbers(c), cache) for c in columns)
+        fast_test(Query(cause, effect, given, threads=Resources.of().threads))
 
     seconds: dict[str, float | None] = {"rcit": None}
     seconds["ours"] = median(timeit.repeat(ours, number=1, repeat=REPEATS))

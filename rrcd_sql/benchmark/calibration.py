@@ -15,9 +15,9 @@ from rrcd_sql.benchmark.cases import Case
 from rrcd_sql.benchmark.running import Job
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, grouped, percent
 from rrcd_sql.database import connect
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.model.notation import write_variable
 from rrcd_sql.model.paths import Dependency, Term, candidates
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.simulation import Model
 from rrcd_sql.simulation.mechanisms import MECHANISMS
 from rrcd_sql.simulation.scoring import share

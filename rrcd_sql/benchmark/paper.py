@@ -22,12 +22,12 @@ from rrcd_sql.discovery.paper.adjacencies import find_adjacencies
 from rrcd_sql.discovery.paper.cut import cut_votes
 from rrcd_sql.discovery.paper.method import orient_naively, orient_robustly
 from rrcd_sql.discovery.paper.rbo import rbo_votes
-from rrcd_sql.discovery.settings import Settings, check_choice
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.discovery.votes import Vote
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.model.equivalence import cprcm
 from rrcd_sql.model.paths import Dependency, Term
+from rrcd_sql.model.settings import Settings, check_choice
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
@@ -87,8 +87,8 @@ def _saved(study: Study, model: Model, kept: Sequence[Dependency]) -> Counter[st
         for link in kept
         for side in (link, link.reverse())
         if (
-            study.dataset.aggregated(side.cause, Summary(study.settings.aggregation)).label,
-            study.dataset.label(Term.own(side.effect)),
+            study.sample.aggregated(side.cause, Summary(study.settings.aggregation)).label,
+            study.sample.label(Term.own(side.effect)),
         )
         in rescues
     )

@@ -18,8 +18,8 @@ from rrcd_sql.benchmark.cases import Case
 from rrcd_sql.benchmark.meters import peak_memory, run_command
 from rrcd_sql.benchmark.running import Job, in_new_process
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, percent, total_score
-from rrcd_sql.discovery.settings import check_choice
 from rrcd_sql.files import replacing
+from rrcd_sql.model.settings import check_choice
 from rrcd_sql.simulation import Model, Truth, company_model, dated_model, wide_model
 
 PARTS = ("small", "company", "huge", "wide", "broad", "tables", "events", "test", "help")

@@ -13,9 +13,9 @@ from rrcd_sql.benchmark.running import Job
 from rrcd_sql.benchmark.study_files import Study, read_studies, write_database
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, percent
 from rrcd_sql.database import connect
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.errors import RrcdError, suggest
 from rrcd_sql.model.record import Finding
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.simulation.scoring import share
 
 # A pair of columns that several paths link counts once, by the last of these that it has.

@@ -45,7 +45,7 @@ def effect(
     Example:
       rrcd effect sample_dbs/company employee.competence product.success --by 0.5
     """
-    from rrcd_sql.report.effect_text import effect_text
+    from rrcd_sql.report.effect_text import effect_text, other_warnings
 
     if report:
         ending_of(report, (".html",))
@@ -66,7 +66,7 @@ def effect(
             result=stored,
             progress=progress,
         )
-    for warning in found.warnings:
+    for warning in found.warnings if json == "-" else other_warnings(found._record):
         console.warn(warning)
     output.answer(effect_text(found._record, warnings=False), found.to_dict(), json)
     if report:

@@ -6,15 +6,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, product
 
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.formulas import find_formulas
-from rrcd_sql.discovery.limits import MOST_PATHS, refuse_past_limits
+from rrcd_sql.discovery.limits import MOST_UNSCREENED, refuse_past_limits
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.paths import Dependency, Path, Term, candidates, paths_from, steps_from
+from rrcd_sql.model.notation import read_column
+from rrcd_sql.model.paths import (
+    MOST_PATHS,
+    Dependency,
+    Term,
+    candidates,
+    paths_from,
+    paths_to_ancestors,
+)
 from rrcd_sql.model.schema import Column
-
-MOST_CAUSES = 20_000  # of one column
 
 
 def all_candidates(study: Study) -> list[Dependency]:
@@ -24,7 +30,7 @@ def all_candidates(study: Study) -> list[Dependency]:
     named = (*study.rules.required, *(study.adjacencies or ()))
     if not study.settings.time and (lagged := [d for d in named if d.cause.is_past]):
         raise RrcdError(
-            f"{study.dataset.label(lagged[0].cause)} lies in the past, but this run uses no time.",
+            f"{study.sample.label(lagged[0].cause)} lies in the past, but this run uses no time.",
             "Leave that dependency out, or use method 'ordered' with time on.",
         )
     further = (*_through_parents(study), *(link for link in named if not link.cause.is_past))
@@ -36,13 +42,16 @@ def candidates_of(study: Study, effect: Column) -> list[Dependency]:
     near = islice(paths_from(study.schema, effect.table, study.settings.max_hops), MOST_PATHS)
     found = {
         Dependency(Term(path, name), effect)
-        for path in (*near, *_to_ancestors(study, effect.table))
+        for path in (
+            *near,
+            *paths_to_ancestors(study.schema, effect.table, study.settings.max_parent_hops),
+        )
         for name in study.schema.table(path.end).attributes
         if (path.end, name) != effect
     }
-    if len(found) > MOST_CAUSES:
+    if len(found) > MOST_UNSCREENED:
         raise RrcdError(
-            f"{effect} has {len(found):,} possible causes; the limit is {MOST_CAUSES:,}.",
+            f"{effect} has {len(found):,} possible causes; the limit is {MOST_UNSCREENED:,}.",
             "Lower --max-hops, or choose fewer tables and columns in rrcd.toml.",
         )
     return sorted(found)
@@ -50,33 +59,26 @@ def candidates_of(study: Study, effect: Column) -> list[Dependency]:
 
 def _through_parents(study: Study) -> Iterator[Dependency]:
     for table in study.schema.tables:
-        for path in _to_ancestors(study, table.name) if table.attributes else ():
+        further = paths_to_ancestors(study.schema, table.name, study.settings.max_parent_hops)
+        for path in further if table.attributes else ():
             for cause, effect in product(study.schema.table(path.end).attributes, table.attributes):
                 yield Dependency(Term(path, cause), Column(table.name, effect))
 
 
-def _to_ancestors(study: Study, table: str) -> Iterator[Path]:
-    """The shortest chains of keys to each ancestor, which may go past the hop limit."""
-    frontier, reached = [Path(table)], {table}
-    for _ in range(study.settings.max_parent_hops):
-        onward = (p.then(s) for p in frontier for s in steps_from(study.schema, p.end) if s.forward)
-        frontier = [path for path in onward if path.end not in reached]
-        reached |= {path.end for path in frontier}
-        yield from frontier
-
-
+@step(adds="formulas candidates")
 def set_formulas_aside(draft: Draft) -> Draft:
     """A formula settles the links of its own columns, and those between two computed ones."""
     study = draft.study
     if study.adjacencies is not None:
         return draft
     study.progress.announce("Looking for formulas")
-    formulas = find_formulas(study.dataset, study.rules, study.settings.max_hops)
+    formulas = find_formulas(study.sample, study.rules, study.settings.max_hops, targets_of(study))
     settled = {d.columns for formula in formulas for d in formula.dependencies}
     left = [link for link in draft.candidates if link.columns not in settled]
     return _with_derived_ends(replace(draft, formulas=formulas, candidates=left), at_most=1)
 
 
+@step(reads="formulas", adds="candidates")
 def without_derived_columns(draft: Draft) -> Draft:
     """Conditioning on a computed column and its inputs together would lose true links."""
     return _with_derived_ends(draft, at_most=0)
@@ -90,3 +92,7 @@ def _with_derived_ends(draft: Draft, *, at_most: int) -> Draft:
         if len(link.columns & derived) <= at_most or rules.requires_either(link)
     ]
     return replace(draft, candidates=left)
+
+
+def targets_of(study: Study) -> set[Column]:
+    return {read_column(text, study.schema) for text in study.settings.target}

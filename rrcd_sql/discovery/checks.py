@@ -11,33 +11,28 @@ from itertools import islice
 
 import networkx as nx
 
-from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.discovery.settings import MOST_HOPS
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
 from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.independence.fast import TestResult
-from rrcd_sql.model.names import written
+from rrcd_sql.mechanisms.selection import SHORTLISTED
+from rrcd_sql.model.names import MOST_NAMED, written
 from rrcd_sql.model.notation import write_path
-from rrcd_sql.model.paths import Dependency, Path, Term, paths_from
+from rrcd_sql.model.paths import MOST_HOPS, MOST_PATHS, Dependency, Path, Term, paths_from
 from rrcd_sql.model.schema import Column
+from rrcd_sql.stats.conventions import CLEAR, NOTABLE, SEARCHED_ROWS, SMALL, z_score
 
-CHECKED_ROWS = 10_000
-# A check is a spot test, so these only bound its work.
+# Judgement: a check is a spot test, so these only bound its work.
 FURTHER_HOPS = 2
-FURTHER_PATHS = 6  # for each table
-MOST_REMOVED = 16
 MOST_FURTHER = 200
-LEAST_STRENGTH = 0.02  # twice the search's tolerance, or near misses would fill the warnings
-LEAST_SHARED = 0.1  # an intraclass correlation that doubles a variance in groups of ten
-ALIKE = 4.3  # a z-score that chance passes once in 100,000
-MOST_NAMED = 5
 
 
+@step(reads="structure candidates formulas outer obstacles grades")
 def check_model(draft: Draft) -> Draft:
     structure, candidates = draft.structure, draft.candidates
-    study = draft.study.on(draft.study.dataset.at_most(CHECKED_ROWS))
-    skipped = {*draft.derived, *draft.outer, *(c.column for c in study.dataset.clocks.values())}
+    study = draft.study.on(draft.study.sample.at_most(2 * SEARCHED_ROWS))
+    skipped = {*draft.derived, *draft.outer, *(c.column for c in study.sample.clocks.values())}
     columns = [column for column in structure.order if column not in skipped]
     failures = _failures(study, structure, _implied(study, structure, candidates, columns))
     warnings = [_explanation(study, *failure) for failure in failures[:MOST_NAMED]]
@@ -68,7 +63,7 @@ def _forbidden(structure: Structure) -> list[str]:
 
 def _filled_in_later(draft: Draft) -> list[str]:
     """A clock dates a row and not its columns, so it may rule out the true direction."""
-    clocks = draft.study.dataset.clocks
+    clocks = draft.study.sample.clocks
     columns = {
         d.cause.column
         for d in draft.structure.dependencies
@@ -98,7 +93,7 @@ def _implied(
     removed = [link for link in candidates if link in structure.fates]
     removed = [link for link in removed if structure.fates[link].outcome == "removed"]
     removed = [d for d in removed if {d, d.reverse()}.isdisjoint(structure.hidden)]
-    closest = sorted(removed, key=lambda link: -structure.fates[link].closeness)[:MOST_REMOVED]
+    closest = sorted(removed, key=lambda link: -structure.fates[link].closeness)[:SHORTLISTED]
     sides = [side for link in closest for side in (link, link.reverse())]
     near = [d for d in sides if place.get(d.cause.column, len(place)) < place.get(d.effect, -1)]
     searched = set(candidates)
@@ -116,9 +111,10 @@ def _failures(
 ) -> list[tuple[Dependency, TestResult]]:
     """The clearest failure for each pair of columns, clearest first."""
     alpha = study.settings.alpha / max(len(implied), 1) / 10
-    least, failures = max(study.settings.min_strength, LEAST_STRENGTH), []
+    # Twice the search's tolerance, or near misses would fill the warnings.
+    least, failures = max(study.settings.min_strength, 2 * SMALL), []
     for dependency in study.progress.each("Checking the model", implied):
-        question = structure.question(study.dataset, dependency)
+        question = structure.question(study.sample, dependency)
         if result := study.clear_dependence("check", question, alpha, least):
             failures.append((dependency, result))
     clearest: dict[frozenset[Column], tuple[Dependency, TestResult]] = {}
@@ -133,9 +129,7 @@ def _failures(
 
 def _further(study: Study) -> Iterator[Dependency]:
     for table in study.schema.tables:
-        for path in islice(
-            _to_unreached(study, table.name), FURTHER_PATHS if table.attributes else 0
-        ):
+        for path in islice(_to_unreached(study, table.name), MOST_NAMED if table.attributes else 0):
             for cause in study.schema.table(path.end).attributes:
                 for effect in table.attributes:
                     yield Dependency(Term(path, cause), Column(table.name, effect))
@@ -145,7 +139,9 @@ def _to_unreached(study: Study, table: str) -> Iterator[Path]:
     """The shortest paths to the tables that the hop limit just keeps out of reach."""
     limit = study.settings.max_hops
     distances: dict[str, int] = {}
-    for path in islice(paths_from(study.schema, table, min(limit + FURTHER_HOPS, MOST_HOPS)), 5000):
+    for path in islice(
+        paths_from(study.schema, table, min(limit + FURTHER_HOPS, MOST_HOPS)), MOST_PATHS // 10
+    ):
         shortest = distances.setdefault(path.end, path.hops) == path.hops
         if shortest and path.hops > limit and study.schema.table(path.end).attributes:
             yield path
@@ -160,13 +156,14 @@ def _explanation(study: Study, dependency: Dependency, result: TestResult) -> st
     )
     return (
         f"The model says that {dependency.effect} is unrelated to "
-        f"{study.dataset.label(dependency.cause)} once its causes are known, but the data "
+        f"{study.sample.label(dependency.cause)} once its causes are known, but the data "
         f"disagrees (p = {result.p_value:.1g}). {advice}"
     )
 
 
 def _alike_rows(study: Study, structure: Structure, column: Column) -> list[Path]:
     """The neighbours whose rows share what the column's causes leave unexplained, most first."""
-    found = intraclass_correlations(study.dataset, column, structure.forms.get(column, ()))
-    alike = (path for path, (share, z) in found.items() if share >= LEAST_SHARED and z > ALIKE)
+    found = intraclass_correlations(study.sample, column, structure.forms.get(column, ()))
+    clear = z_score(CLEAR / len(study.schema.attributes))
+    alike = (path for path, (share, z) in found.items() if share >= NOTABLE and z > clear)
     return sorted(alike, key=lambda path: -found[path][0])

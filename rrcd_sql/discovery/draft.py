@@ -1,4 +1,4 @@
-"""A run in the making. Each pass of the pipeline takes one, and returns it with more filled in."""
+"""A run in the making. Each pass of the pipeline says which of its fields it reads and adds."""
 
 from __future__ import annotations
 
@@ -6,22 +6,20 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from rrcd_sql.discovery.formulas import Formula
-from rrcd_sql.discovery.orientation.evidence import Evidence
+from rrcd_sql.discovery.objective import Objective
 from rrcd_sql.discovery.structure import Fate, Structure
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.mechanisms.bases import Form
 from rrcd_sql.mechanisms.description import Description
-from rrcd_sql.mechanisms.mechanism import Mechanism
+from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.model.equivalence import Arrow
+from rrcd_sql.model.evidence import Evidence
 from rrcd_sql.model.paths import Dependency, Path
 from rrcd_sql.model.record import CountEffect, SharedCause
 from rrcd_sql.model.schema import Column
-
-if TYPE_CHECKING:
-    from rrcd_sql.discovery.ordered.objective import Objective
+from rrcd_sql.samples.forms import Form
 
 
 class Measured(NamedTuple):
@@ -61,7 +59,7 @@ class Draft:
     objective: Objective | None = None
     chosen: Mapping[tuple[Column, int], Terms] = field(default_factory=dict)  # by earlier columns
     structure: Structure = field(default_factory=Structure)
-    mechanisms: Mapping[Column, Mechanism] = field(default_factory=dict)
+    specs: Mapping[Column, Spec] = field(default_factory=dict)
     measured: Mapping[Dependency, Measured] = field(default_factory=dict)
     grades: Mapping[Arrow, Grade] = field(default_factory=dict)
     within: Mapping[Dependency, Sequence[str]] = field(default_factory=dict)
@@ -85,8 +83,44 @@ class Draft:
     def warned(self, *warnings: str) -> Draft:
         return dataclasses.replace(self, warnings=[*self.warnings, *warnings])
 
+    def objective_of(self, possible: Iterable[Dependency]) -> Objective:
+        candidates = len(self.candidates) + len(self.timed) + self.screened_out
+        return Objective(self.study, possible, self.timed, self.derived, candidates)
+
     def after(self, passes: Iterable[Pass]) -> Draft:
         return reduce(lambda draft, step: step(draft), passes, self)
 
 
 Pass = Callable[[Draft], Draft]
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A pass that sees only the `study` and the fields that it names, and keeps only what it adds."""
+
+    run: Callable[..., Draft]
+    reads: frozenset[str]
+    adds: frozenset[str]
+
+    def __call__(self, draft: Draft, *more: object) -> Draft:
+        seen = {"study", "warnings", *self.reads, *self.adds}
+        names = (found.name for found in dataclasses.fields(Draft))
+        hidden: dict[str, Any] = {name: _Undeclared(name) for name in names if name not in seen}
+        done = self.run(dataclasses.replace(draft, **hidden), *more)
+        added = {name: getattr(done, name) for name in (*self.adds, "warnings")}
+        return dataclasses.replace(draft, **added)
+
+
+def step(*, reads: str = "", adds: str = "") -> Callable[[Callable[..., Draft]], Declared]:
+    """Each is a list of fields, parted by spaces. What a pass amends, it need only add."""
+    return lambda run: Declared(run, frozenset(reads.split()), frozenset(adds.split()))
+
+
+@dataclass(frozen=True, eq=False)
+class _Undeclared:
+    """Any use of it fails, and the error shows its name."""
+
+    name: str
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"This pass does not say that it reads {self.name}.")

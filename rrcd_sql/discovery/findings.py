@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from rrcd_sql.discovery.backends import fast_backend
 from rrcd_sql.discovery.draft import Draft, Grade, Measured
 from rrcd_sql.discovery.formulas import Formula
-from rrcd_sql.discovery.orientation.evidence import Evidence, Ground, log_odds
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.discovery.votes import Tally
+from rrcd_sql.independence.queries import fast_backend
+from rrcd_sql.model.evidence import Evidence, Ground, log_odds
 from rrcd_sql.model.notation import write_variable
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.phrases import in_words
@@ -23,18 +23,18 @@ def finding(draft: Draft, dependency: Dependency, dialect: str) -> Finding:
     study, structure, (cause, effect) = draft.study, draft.structure, dependency
     arrow, directed = (cause.column, effect), structure.is_directed(dependency)
     # The careful fast test. It is not run again where it has already confirmed the dependency.
-    question = structure.question(study.dataset, dependency)
+    question = structure.question(study.sample, dependency)
     result = study.ask("evidence", question, backend=fast_backend)
     strength, description = draft.measured.get(dependency, Measured())
     grade = _grade_in_time(dependency) if dependency in draft.timed else draft.grades[arrow]
     found, same_arrow = draft.stability.get(dependency, (None, None))
     others = [parent for parent in structure.parents(effect) if parent != cause]
-    read = list(map(study.dataset.read, [Term.own(effect), cause, *others]))
+    read = list(map(study.sample.read, [Term.own(effect), cause, *others]))
     return Finding(
-        **link_fields(Dependency(study.dataset.read(cause), effect), study.schema),
+        **link_fields(Dependency(study.sample.read(cause), effect), study.schema),
         **vars(description),
         **(_direction(grade) if directed else {"cues": _direction(grade)["cues"]}),
-        family=draft.mechanisms[effect].family if effect in draft.mechanisms else None,
+        family=draft.specs[effect].family if effect in draft.specs else None,
         within=tuple(draft.within.get(dependency, ())),
         directed=directed,
         p_value=structure.p_values.get(dependency.undirected(), result.p_value),

@@ -8,29 +8,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrcd_sql.discovery.dataset import Dataset
-from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.mechanisms.families import Encoding
-from rrcd_sql.mechanisms.imputation import donors, forward_selection
-from rrcd_sql.mechanisms.outliers import far_out, unexplained
-from rrcd_sql.model.multisets import Floats, Integers, Mask, Multisets, Values, reduce_cells
+from rrcd_sql.discovery.draft import Draft, step
+from rrcd_sql.model.multisets import Values
 from rrcd_sql.model.names import listed
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.model.triples import neighbours
+from rrcd_sql.samples.bases import lines
+from rrcd_sql.samples.encoding import Encoding
+from rrcd_sql.samples.gaps import far_out, unexplained
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Floats, Integers, Mask
+from rrcd_sql.stats.conventions import MOST_CELLS, SEARCHED_ROWS
+from rrcd_sql.stats.imputation import donors
+from rrcd_sql.stats.stepwise import forward_selection
 
-MOST_DONORS = 5000  # the known rows that the predictors are fitted on, and values are drawn from
 # Normal noise alone puts a few of a million rows far out. Once squeezed, this share of the rows
 # holds too little of the variance to sway the search.
 HARMLESS = 1e-5
-MOST_FEATURES = 20_000_000  # rows × predictors held at once; the nearest predictors go first
 
 
+@step(reads="candidates timed", adds="study notes")
 def fill_gaps(draft: Draft) -> Draft:
     """Columns with few gaps go first, and then help to fill the others."""
     study, linked = draft.study, neighbours(draft.candidates)
     fills: dict[Values, Values] = {}
-    cells = {column: study.dataset.cells(Term.own(column)) for column in linked}
+    cells = {column: study.sample.cells(Term.own(column)) for column in linked}
     errors = {column: _gross_errors(draft, column, linked[column]) for column in cells}
     gaps = {
         c: np.isnan(own.values.numbers[own.members.rows]) | errors[c] for c, own in cells.items()
@@ -44,7 +47,7 @@ def fill_gaps(draft: Draft) -> Draft:
         rows = cells[column].members.rows[places]
         found = donors(
             Encoding.of(values)(values.numbers[rows[: len(pool)]]),
-            _predictors(study.dataset.filled(fills), linked[column], places),
+            _predictors(study.sample.filled(fills), linked[column], places),
             [study.settings.seed, zlib.crc32(str(column).encode())],
         )
         fills[values] = replace(values, numbers=values.numbers.copy())
@@ -52,20 +55,20 @@ def fill_gaps(draft: Draft) -> Draft:
     if not fills:
         return draft
     notes = [*draft.notes, *_declared(errors)]
-    return replace(draft, study=study.on(study.dataset.filled(fills)), notes=notes)
+    return replace(draft, study=study.on(study.sample.filled(fills)), notes=notes)
 
 
 def _gross_errors(draft: Draft, column: Column, linked: list[Term]) -> Mask:
     """Among the base rows. They are judged as the search would read them, which is squeezed."""
-    dataset = draft.study.dataset
-    own = dataset.cells(Term.own(column))
+    sample = draft.study.sample
+    own = sample.cells(Term.own(column))
     encoding, numbers = Encoding.of(own.values), own.values.numbers[own.members.rows]
     if (far := far_out(encoding, numbers)).sum() <= HARMLESS * len(far):
         return np.zeros(len(far), bool)
     variables = [*linked, *sorted(cause for cause, effect in draft.timed if effect == column)]
     pool = _pool(~np.isnan(numbers))
     places = np.concatenate([pool, np.flatnonzero(far)])
-    response, predictors = encoding(numbers[places]), _predictors(dataset, variables, places)
+    response, predictors = encoding(numbers[places]), _predictors(sample, variables, places)
     chosen = forward_selection(response[:, : len(pool)], predictors[:, : len(pool)])
     far[far] = unexplained(response[0], predictors[chosen], len(pool))[len(pool) :]
     return far
@@ -81,20 +84,13 @@ def _declared(errors: Mapping[Column, Mask]) -> Iterator[str]:
 
 def _pool(known: Mask) -> Integers:
     places = np.flatnonzero(known)
-    return places[:: 1 + len(places) // MOST_DONORS]
+    return places[:: 1 + len(places) // SEARCHED_ROWS]
 
 
-def _predictors(dataset: Dataset, variables: list[Term], places: Integers) -> Floats:
+def _predictors(sample: Sample, variables: list[Term], places: Integers) -> Floats:
     features: list[Floats] = []
     for variable in sorted(variables, key=lambda variable: variable.path.hops):
-        features += _means(dataset.filled_cells(variable).take(places))
-        if len(features) * len(places) > MOST_FEATURES:
+        features.extend(lines(sample.filled_cells(variable).take(places)))
+        if len(features) * len(places) > MOST_CELLS:
             break
-    return np.array(features)
-
-
-def _means(cells: Multisets) -> list[Floats]:
-    offsets, numbers = cells.observed()
-    sizes = np.maximum(np.diff(offsets), 1).astype(np.float32)
-    encoded = Encoding.of(cells.values)(numbers)
-    return [np.nan_to_num(reduce_cells(np.add, offsets, feature)) / sizes for feature in encoded]
+    return np.reshape(features, (-1, len(places)))

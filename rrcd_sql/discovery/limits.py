@@ -8,13 +8,12 @@ from itertools import islice
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.names import listed, written
-from rrcd_sql.model.paths import Path, paths_from
+from rrcd_sql.model.paths import MOST_PATHS, Path, paths_from
 from rrcd_sql.model.schema import Schema
 
+# Judgement: past these, a run would take hours.
 MOST_CANDIDATES = 500_000
-MOST_UNSCREENED = 20_000  # for the paper's methods, which test every candidate
-MOST_PATHS = 50_000
-MOST_BLAMED = 3
+MOST_UNSCREENED = 20_000  # for the paper's methods, which test every candidate, or for one column
 
 
 def refuse_past_limits(study: Study) -> None:
@@ -35,7 +34,7 @@ def refuse_past_limits(study: Study) -> None:
     else:
         counts = _sides(schema, paths)
         problem = f"{counts.total() // 2:,} candidate dependencies, and the limit is {limit:,}"
-    blamed = [table for table, _ in counts.most_common(MOST_BLAMED)]
+    blamed = [table for table, _ in counts.most_common(3)]
     widths = [f"{written(t)} ({len(schema.table(t).attributes):,} columns)" for t in blamed]
     fitting = next(filter(fits, reversed(range(settings.max_hops))), None)
     ways = [f"--max-hops {fitting}"] * (fitting is not None)

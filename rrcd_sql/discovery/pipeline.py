@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from rrcd_sql.discovery.candidates import (
@@ -11,9 +12,10 @@ from rrcd_sql.discovery.candidates import (
 )
 from rrcd_sql.discovery.checks import check_model
 from rrcd_sql.discovery.count_effects import find_count_effects
-from rrcd_sql.discovery.draft import Draft, Pass
+from rrcd_sql.discovery.draft import Declared, Draft, Pass
 from rrcd_sql.discovery.fitting import fit_mechanisms, hide_weak
 from rrcd_sql.discovery.gaps import fill_gaps
+from rrcd_sql.discovery.joint_causes import find_interactions
 from rrcd_sql.discovery.ordered.budget import declare_unsearched, within_budget, without_crowds
 from rrcd_sql.discovery.ordered.confirmation import confirm, confirm_weak
 from rrcd_sql.discovery.ordered.screen import screen
@@ -27,29 +29,20 @@ from rrcd_sql.discovery.paper.method import (
     orient_robustly,
 )
 from rrcd_sql.discovery.shared_causes import compare_within_parents
-from rrcd_sql.discovery.stability import repeat_on_subsamples
+from rrcd_sql.discovery.stability import repeating
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.discovery.targets import focus_on_targets, keep_near_targets
 from rrcd_sql.discovery.timelines import use_clocks
 from rrcd_sql.errors import RrcdError
 
 
-def _method(preparing: list[Pass], learning: list[Pass], finishing: list[Pass]) -> list[Pass]:
-    stability = partial(repeat_on_subsamples, passes=learning)
-    return [
-        focus_on_targets,
-        *preparing,
-        gather_cues,
-        fill_gaps,
-        *learning,
-        keep_near_targets,
-        stability,
-        *finishing,
-    ]
+def _method(preparing: list[Pass], learning: list[Declared], finishing: list[Pass]) -> list[Pass]:
+    learned = [*learning, keep_near_targets, repeating(learning)]
+    return [focus_on_targets, *preparing, gather_cues, fill_gaps, *learned, *finishing]
 
 
 def _published(orienting: Orient) -> list[Pass]:
-    learn = partial(learn_as_published, orienting=orienting)
+    learn = replace(learn_as_published, run=partial(learn_as_published.run, orienting=orienting))
     return _method(
         [set_formulas_aside, without_derived_columns],
         [learn, choose_forms, fit_mechanisms, hide_weak, grade_arrows],
@@ -64,6 +57,7 @@ METHODS = {
             build_objective,
             search_orders,
             overrule_cues,
+            find_interactions,
             fit_mechanisms,
             confirm,
             compare_within_parents,

@@ -9,6 +9,8 @@ from rrcd_sql.discovery.draft import Draft, Measured
 from rrcd_sql.discovery.findings import exact_findings, finding, link_fields
 from rrcd_sql.discovery.orientation.questions import open_questions
 from rrcd_sql.discovery.structure import Fate
+from rrcd_sql.mechanisms.spec import Spec
+from rrcd_sql.mechanisms.stored import digests_of, stored_spec
 from rrcd_sql.model.paths import Dependency
 from rrcd_sql.model.record import (
     ColumnName,
@@ -22,10 +24,7 @@ from rrcd_sql.model.record import (
     VoteRecord,
     WeakLink,
 )
-
-_SET_ASIDE = Fate(
-    "set aside", "It was not searched: a formula or a warning of this result says why."
-)
+from rrcd_sql.samples.forms import Form
 
 
 def record_of(draft: Draft, dialect: str) -> Record:
@@ -38,7 +37,7 @@ def record_of(draft: Draft, dialect: str) -> Record:
     weak = [d for d in structure.hidden if structure.fates[d.undirected()].outcome == "weak"]
     lags = sorted(d for d in (*structure.timed, *structure.hidden) if d.cause.is_past)
     listed = sorted(findings, key=lambda dependency: (dependency.effect, dependency.cause))
-    clocks = {table: ColumnName.of(term.column) for table, term in study.dataset.clocks.items()}
+    clocks = {table: ColumnName.of(term.column) for table, term in study.sample.clocks.items()}
     return Record(
         dependencies=tuple(findings[d] for d in listed if not d.cause.is_past),
         lagged_dependencies=tuple(findings[d] for d in listed if d.cause.is_past),
@@ -55,6 +54,7 @@ def record_of(draft: Draft, dialect: str) -> Record:
                 key=t.key,
                 attributes=dict(t.attributes),
                 clock=clocks.get(t.name),
+                digests=digests_of(study.sample, t),
             )
             for t in schema.tables
         ),
@@ -67,6 +67,7 @@ def record_of(draft: Draft, dialect: str) -> Record:
             _verdict(draft, findings, link) for link in [*draft.every_candidate, *lags]
         ),
         screened_out=draft.screened_out,
+        mechanisms=tuple(stored_spec(spec, schema) for spec in _specs(draft)),
         votes=tuple(
             VoteRecord(
                 **{place: ColumnName.of(c) for place, c in tally.junction._asdict().items()},
@@ -93,6 +94,13 @@ def record_of(draft: Draft, dialect: str) -> Record:
     )
 
 
+def _specs(draft: Draft) -> list[Spec]:
+    exact = {
+        f.column: Spec(f.column, tuple(map(Form, f.inputs)), exact=True) for f in draft.formulas
+    }
+    return [spec for _, spec in sorted({**draft.specs, **exact}.items())]
+
+
 def _weak_link(draft: Draft, dependency: Dependency) -> WeakLink:
     strength, description = draft.measured.get(dependency, Measured())
     return WeakLink(
@@ -113,7 +121,7 @@ def _verdict(draft: Draft, findings: Mapping[Dependency, Finding], link: Depende
             fields = link_fields(side, study.schema)
             return Verdict(**fields, outcome="exact" if found.exact else "kept", reason=reason)
     outcome, reason, given, _ = draft.structure.fates.get(link) or draft.set_aside.get(
-        link, _SET_ASIDE
+        link, Fate.unsearched()
     )
     # Write the link from the end that its separating set was found at.
     side = link.reverse() if given and given[0].path.base != link.effect.table else link
@@ -121,5 +129,5 @@ def _verdict(draft: Draft, findings: Mapping[Dependency, Finding], link: Depende
         **link_fields(side, study.schema),
         outcome=outcome,
         reason=reason,
-        separating_set=None if given is None else tuple(map(study.dataset.label, given)),
+        separating_set=None if given is None else tuple(map(study.sample.label, given)),
     )

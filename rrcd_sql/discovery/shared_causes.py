@@ -11,33 +11,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrcd_sql.discovery.backends import Question, fast_backend
-from rrcd_sql.discovery.dataset import Dataset, Derived
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.fitting import p_values_of
 from rrcd_sql.discovery.structure import Fate
-from rrcd_sql.independence.counts import Counts
-from rrcd_sql.independence.fast import FEWEST_ROWS
-from rrcd_sql.independence.regression import Chosen, Design, residuals, stacked
-from rrcd_sql.independence.sharing import by_row
-from rrcd_sql.mechanisms.bases import Form
+from rrcd_sql.independence.queries import Hypothesis, fast_backend
+from rrcd_sql.independence.regression import Design, residuals
 from rrcd_sql.model.multisets import Multisets
 from rrcd_sql.model.names import singular
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.record import ColumnName, SharedCause
 from rrcd_sql.model.schema import Column
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.samples.sample import Derived, Sample
+from rrcd_sql.stats.conventions import FEWEST
+from rrcd_sql.stats.grouping import by_row
 
 
+@step(reads="every_candidate timed screened_out measured", adds="structure shared_causes within")
 def compare_within_parents(draft: Draft) -> Draft:
     """A link that vanishes within a parent, while the parents' means go together, is withdrawn."""
     study, structure = draft.study, draft.structure
     pooled = [(e, f) for e, forms in sorted(structure.forms.items()) for f in forms if f.pooled]
     shared = [found for effect, form in pooled if (found := _shared(draft, effect, form))]
-    means = {d: forms for d in structure.shown if (forms := _parent_means(study.dataset, d))}
+    means = {d: forms for d in structure.shown if (forms := _parent_means(study.sample, d))}
 
-    def question(dataset: Dataset, dependency: Dependency) -> Question:
-        usual = structure.question(dataset, dependency)
+    def question(sample: Sample, dependency: Dependency) -> Hypothesis:
+        usual = structure.question(sample, dependency)
         return replace(usual, forms=tuple(dict.fromkeys([*usual.forms, *means[dependency]])))
 
     step, within, withdrawn = "Comparing within parents", {}, {}
@@ -57,25 +57,25 @@ def compare_within_parents(draft: Draft) -> Draft:
 
 
 def intraclass_correlations(
-    dataset: Dataset, column: Column, forms: Sequence[Form], path: Path | None = None
+    sample: Sample, column: Column, forms: Sequence[Form], path: Path | None = None
 ) -> dict[Path, tuple[float, float]]:
     """How alike the rows are that share what a path reaches, beyond these causes; and a z-score.
 
     For one path, or by default for each of the table's shared neighbours.
     """
     is_one_path, own = path is not None, Term.own(column)
-    paths = dataset.shared_paths(column.table) if path is None else [path]
-    used = np.diff(dataset.cells(own).observed()[0]) > 0
+    paths = sample.shared_paths(column.table) if path is None else [path]
+    used = sample.cells(own).known
     rows = int(np.count_nonzero(used))
-    if not paths or rows < 3 * FEWEST_ROWS:
+    if not paths or rows < 3 * FEWEST:
         return {}
-    groupings = list(map(dataset.grouping, paths))
-    given = [dataset.expansion(form).chosen(form) for form in forms if not form.pooled]
-    given += dataset.count_features(dataset.neighbour_paths(column.table))
+    groupings = list(map(sample.grouping, paths))
+    given = sample.chosen(
+        [*(form for form in forms if not form.pooled), *sample.held_counts(column)]
+    )
     # A total grows with its number of rows, which would blur how they offset each other.
-    sizes = (Counts(g.means @ g.means.sum(axis=0)) for g in groupings if is_one_path)
-    given += [Chosen(counts, range(counts.width)) for counts in sizes if counts.width]
-    left = residuals([dataset.expansion(Form(own)).chosen()], Design(given), used, groupings)
+    given += [sample.of_sizes(g.means @ g.means.sum(axis=0)) for g in groupings if is_one_path]
+    left = residuals([sample.expansion(Form(own)).chosen()], Design(given), used, groupings)
     variances = np.square(left.values).sum(axis=1) / max(rows - left.rank, 1)
     standard = by_row(left.values / np.sqrt(variances + 1e-12)[:, None], used)
     return {
@@ -85,28 +85,27 @@ def intraclass_correlations(
     }
 
 
-def _parent_means(dataset: Dataset, dependency: Dependency) -> list[Form]:
+def _parent_means(sample: Sample, dependency: Dependency) -> list[Form]:
     """For a cause in the same row, or in the past of the same owner.
 
     A column's own past is biased within its owner (Nickell, 1981), so it is not compared so.
     """
     cause, effect = dependency
-    if dataset.is_clock(cause) or cause.column == effect:
+    if sample.is_clock(cause) or cause.column == effect:
         return []
-    parents = dataset.parents(effect.table)
+    parents = sample.parents(effect.table)
     if cause.path.steps:
         parents = [path for path in parents if cause.is_past and path == cause.path.to_owner]
     return [Form(cause, pooled=path.steps) for path in parents]
 
 
 def _shared(draft: Draft, effect: Column, form: Form) -> SharedCause | None:
-    study, dataset = draft.study, draft.study.dataset
+    study, sample = draft.study, draft.study.sample
     parent = write_path(form.parent, study.schema)
-    first = Chosen(dataset.expansion(form), [0])
-    means = stacked([first], np.ones(dataset.planner.rows(effect.table), bool))[1]
+    means = sample.matrix(effect.table, [form])[1]
     label = f"mean of {form.term.column} in {parent}"
     cause = Derived(label, form.term.column, Multisets.from_numbers(means.astype(float)))
-    question = draft.structure.question_about(dataset, effect, cause, form)
+    question = draft.structure.question_about(sample, effect, cause, form)
     result = study.ask("shared cause", question, backend=fast_backend)
     if result.p_value > draft.strict_alpha:
         return None

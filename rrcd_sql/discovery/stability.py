@@ -9,18 +9,22 @@ from functools import partial
 
 import numpy as np
 
-from rrcd_sql.discovery.dataset import Dataset
-from rrcd_sql.discovery.draft import Draft, Pass
-from rrcd_sql.discovery.journal import remembered
-from rrcd_sql.discovery.progress import Progress
+from rrcd_sql.discovery.draft import Declared, Draft, Pass
 from rrcd_sql.discovery.tester import Tester
-from rrcd_sql.model.multisets import Integers
+from rrcd_sql.model.journal import remembered
+from rrcd_sql.model.progress import Progress
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Integers
 
-SHARE = 0.7
-FEWEST_GROUPS = 20
+SHARE = 0.7  # judgement: near the 63% of rows that a bootstrap sample holds
 
 
-def repeat_on_subsamples(draft: Draft, passes: Sequence[Pass]) -> Draft:
+def repeating(passes: Sequence[Declared]) -> Declared:
+    reads = frozenset(name for one in passes for name in one.reads | one.adds)
+    return Declared(partial(_repeat_on_subsamples, passes=passes), reads, frozenset({"stability"}))
+
+
+def _repeat_on_subsamples(draft: Draft, passes: Sequence[Pass]) -> Draft:
     """For each dependency, the share of repeats that found it, and that found its arrow."""
     study, dependencies = draft.study, draft.structure.shown
     if not (repeats := study.settings.stability):
@@ -29,9 +33,9 @@ def repeat_on_subsamples(draft: Draft, passes: Sequence[Pass]) -> Draft:
     def repeat(number: int) -> bytes:
         random = np.random.default_rng([study.settings.seed, number])
         tables = (table.name for table in study.schema.tables if table.attributes)
-        rows = {table: subsample(study.dataset, table, random) for table in tables}
-        dataset = study.dataset.over(study.dataset.planner.subset(rows))
-        quiet = replace(study.on(dataset), tester=Tester(study.tester.backend), progress=Progress())
+        rows = {table: subsample(study.sample, table, random) for table in tables}
+        sample = study.sample.over(study.sample.planner.subset(rows))
+        quiet = replace(study.on(sample), tester=Tester(study.tester.backend), progress=Progress())
         found = replace(draft, study=quiet).after(passes).structure
         links = {dependency.undirected() for dependency in found.shown}
         arrows = set(filter(found.is_directed, found.shown))
@@ -48,14 +52,12 @@ def repeat_on_subsamples(draft: Draft, passes: Sequence[Pass]) -> Draft:
     return replace(draft, stability=shares)
 
 
-def subsample(dataset: Dataset, table: str, random: np.random.Generator) -> Integers:
+def subsample(sample: Sample, table: str, random: np.random.Generator) -> Integers:
     """Rows that share their coarsest parent come and go together, as they are not independent."""
-    paths = [
-        path for path in dataset.parents(table) if dataset.grouping(path).count >= FEWEST_GROUPS
-    ]
-    groups = np.arange(dataset.planner.rows(table))
+    paths = sample.many_parents(table)
+    groups = np.arange(sample.planner.rows(table))
     if paths:
-        members = dataset.planner.members(min(paths, key=lambda p: dataset.grouping(p).count))
+        members = sample.planner.members(min(paths, key=lambda p: sample.grouping(p).count))
         groups[members.sizes > 0] = -1 - members.rows
     distinct = np.unique(groups)
     chosen = random.choice(distinct, round(SHARE * len(distinct)), replace=False)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from rrcd_sql.discovery.backends import Question
-from rrcd_sql.discovery.dataset import Dataset, Operand
 from rrcd_sql.discovery.votes import Tally
-from rrcd_sql.mechanisms.bases import Form
+from rrcd_sql.independence.queries import Hypothesis
 from rrcd_sql.model.equivalence import Arrow, Constraints
 from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.schema import Column
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.samples.sample import Operand, Sample
 
 
 class Fate(NamedTuple):
@@ -31,6 +31,11 @@ class Fate(NamedTuple):
     @staticmethod
     def forbidden() -> Fate:
         return Fate("forbidden", "Your knowledge forbids it, although the data shows it.")
+
+    @staticmethod
+    def unsearched() -> Fate:
+        reason = "It was not searched: a formula or a warning of this result says why."
+        return Fate("set aside", reason)
 
     @staticmethod
     def lasting() -> Fate:
@@ -109,23 +114,23 @@ class Structure:
     def parents(self, effect: Column) -> list[Term]:
         return [form.variable for form in self.forms.get(effect, ()) if form.is_cause]
 
-    def counted(self, dataset: Dataset, effect: Column) -> list[Path]:
+    def counted(self, sample: Sample, effect: Column) -> list[Path]:
         """The paths whose numbers of rows the effect's mechanism holds fixed."""
         further = (form.term.path for form in self.forms.get(effect, ()) if form.is_count)
-        return [*dataset.neighbour_paths(effect.table), *further]
+        return [*(form.term.path for form in sample.held_counts(effect)), *further]
 
-    def question(self, dataset: Dataset, dependency: Dependency) -> Question:
+    def question(self, sample: Sample, dependency: Dependency) -> Hypothesis:
         """The careful question: does the cause matter, given the effect's other causes?
 
         It conditions on neighbour counts and allows for shared neighbours, the two things that
         most often make false dependencies in real databases.
         """
         cause, effect = dependency
-        chosen = (form for form in self.forms.get(effect, ()) if form.source == Form(cause))
-        form = next(chosen, None) or dataset.expansion(Form(cause)).plain
-        return self.question_about(dataset, effect, cause, form)
+        own = (f for f in self.forms.get(effect, ()) if cause in f.variables and not f.pooled)
+        form = max(own, key=lambda form: form.times, default=None) or sample.plain(cause)
+        return self.question_about(sample, effect, cause, form)
 
-    def beside(self, dataset: Dataset, effect: Column, form: Form) -> tuple[Form, ...]:
+    def beside(self, sample: Sample, effect: Column, form: Form) -> tuple[Form, ...]:
         """The effect's forms to hold fixed for this one, which may be among them.
 
         A trend, or a fact about an owner, acts period after period, and so mostly through the
@@ -135,24 +140,25 @@ class Structure:
         own_past = (f.term.path for f in forms if f.term.is_past and f.term.column == effect)
         owners = [path.to_owner for path in own_past if path.steps]
         is_standing = any(steps[: owner.hops] == owner.steps for owner in owners)
-        if not form.term.is_past and (is_standing or (owners and dataset.is_clock(form.term))):
+        if not form.term.is_past and (is_standing or (owners and sample.is_clock(form.term))):
             return tuple(other for other in forms if not other.term.is_past)
         return forms
 
     def question_about(
-        self, dataset: Dataset, effect: Column, cause: Operand, form: Form
-    ) -> Question:
-        others = [f for f in self.beside(dataset, effect, form) if f != form and not f.is_count]
-        counts = self.counted(dataset, effect) + [form.term.path] * (
+        self, sample: Sample, effect: Column, cause: Operand, form: Form
+    ) -> Hypothesis:
+        others = [f for f in self.beside(sample, effect, form) if f != form and not f.is_count]
+        others = [f for f in others if f.pooled or cause not in f.variables]
+        counts = self.counted(sample, effect) + [form.term.path] * (
             form.term.path.to_many and not form.term.is_past
         )
-        return Question(
+        return Hypothesis(
             cause,
             Term.own(effect),
             tuple(other.variable for other in others if other.is_cause),
             counts=tuple(dict.fromkeys(counts)),
-            groupings=dataset.groupings(effect.table),
-            forms=(form, *others, *_seasons(dataset, form)),
+            groupings=sample.groupings(effect.table),
+            forms=(form, *others, *_seasons(sample, form)),
             shape=False,
         )
 
@@ -162,15 +168,15 @@ class Structure:
         )
 
 
-def _seasons(dataset: Dataset, form: Form) -> list[Form]:
+def _seasons(sample: Sample, form: Form) -> list[Form]:
     """A summary of other rows may only tell the time of day, more cheaply than the clock does."""
-    clock = dataset.clocks.get(form.term.path.base)
+    clock = sample.clocks.get(form.term.path.base)
     if clock is None or not form.term.path.to_many:
         return []
-    fullest = max(dataset.expansion(Form(clock)).forms, key=lambda other: len(other.seasons))
+    fullest = max(sample.expansion(Form(clock)).forms, key=lambda other: len(other.seasons))
     return [fullest] if fullest.seasons else []
 
 
-def given_in_words(dataset: Dataset, terms: Sequence[Operand]) -> str:
+def given_in_words(sample: Sample, terms: Sequence[Operand]) -> str:
     """Words to append to a sentence."""
-    return f" given {', '.join(map(dataset.label, terms))}" if terms else ""
+    return f" given {', '.join(map(sample.label, terms))}" if terms else ""

@@ -14,28 +14,29 @@ from itertools import pairwise
 
 import numpy as np
 
-from rrcd_sql.discovery.dataset import Dataset
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.structure import Fate
-from rrcd_sql.independence.fast import FEWEST_ROWS
 from rrcd_sql.model.clocks import are_comparable, clock_term
 from rrcd_sql.model.paths import Dependency, Path, Term, nearness, paths_from
 from rrcd_sql.model.schema import Column, Kind, Schema
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.windows import EARLIER, PREVIOUS, Grain, Window
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.conventions import FEWEST
 
-RECENT_ROWS = 4  # that a recent window holds on average: more than the last, and far from all
-MOST_PAST = 250  # terms over the past of one table, the nearest first
-ROUND_SPANS = (1 / 24, 0.25, 1, 3, 7, 14, 30, 90, 180, 365, 730, 1825, 3650)  # in days
+RECENT_ROWS = 4  # judgement: in a recent window on average. More than the last, and far from all
+MOST_PAST = 250  # judgement: terms over the past of one table, the nearest first
+ROUND_SPANS = (1 / 24, 0.25, 1, 3, 7, 14, 30, 90, 180, 365, 730, 1825, 3650)  # of the calendar
 
 
+@step(reads="formulas", adds="study candidates timed unsearched set_aside")
 def use_clocks(draft: Draft, effects: Collection[Column] | None = None) -> Draft:
     """With `effects`, only those columns are given a past."""
     study, schema = draft.study, draft.study.schema
     dated = {table.name for table in schema.tables if _is_dated(schema, table.name)}
     if not study.settings.time or not dated:
         return draft
-    dataset = study.dataset.in_time(dated)
+    sample = study.sample.in_time(dated)
     effects = set(schema.attributes if effects is None else effects)
     clocks = {clock_term(schema, table).column for table in dated}
     effects -= clocks | draft.derived
@@ -43,11 +44,11 @@ def use_clocks(draft: Draft, effects: Collection[Column] | None = None) -> Draft
     tables = sorted(dated & {effect.table for effect in effects})
     for table in study.progress.each("Looking into the past", tables):
         causes = [clock_term(schema, table)]
-        for path in _paths_to_past(dataset, table, study.settings.max_hops):
+        for path in _paths_to_past(sample, table, study.settings.max_hops):
             if len(causes) > MOST_PAST:
                 unsearched.add(path)
             else:
-                causes += (term for term in _past_terms(dataset, path) if term.column not in clocks)
+                causes += (term for term in _past_terms(sample, path) if term.column not in clocks)
         timed.update(Dependency(c, e) for e in effects if e.table == table for c in causes)
     is_read_as_lags = cache(partial(spans_time, schema=schema))
     left, fates = [], {}
@@ -68,7 +69,7 @@ def use_clocks(draft: Draft, effects: Collection[Column] | None = None) -> Draft
     required = {dependency for dependency in study.rules.required if dependency.cause.is_past}
     return replace(
         draft,
-        study=study.on(dataset),
+        study=study.on(sample),
         candidates=left,
         timed=frozenset({*possible, *required}),
         unsearched=draft.unsearched | unsearched,
@@ -100,14 +101,14 @@ def _is_dated(schema: Schema, table: str) -> bool:
     return bool(clock and clock.scale)
 
 
-def _paths_to_past(dataset: Dataset, table: str, max_hops: int) -> list[Path]:
+def _paths_to_past(sample: Sample, table: str, max_hops: int) -> list[Path]:
     """The nearest first. A table with no owner is one series, which the empty path stands for."""
-    schema = dataset.schema
+    schema = sample.schema
     owned = [
         path
         for path in paths_from(schema, table, max_hops)
         if path.steps and path.steps[-1].to_many and spans_time(path, schema)
-        if not dataset.planner.is_capped(path.to_owner) and not _looks_up(schema, path.end, table)
+        if not sample.planner.is_capped(path.to_owner) and not _looks_up(schema, path.end, table)
     ]
     is_one_series = (
         not any(path.end == table for path in owned) and not clock_term(schema, table).path.steps
@@ -126,26 +127,26 @@ def _looks_up(schema: Schema, events: str, series: str) -> bool:
     return is_own and any(clock.name in key.parent_columns and not key.unique for key in keys)
 
 
-def _past_terms(dataset: Dataset, path: Path) -> Iterator[Term]:
-    earlier = dataset.planner.multisets(Term.rows_in(path).within(EARLIER)).values.numbers
-    if np.count_nonzero(earlier > 0) < FEWEST_ROWS:
+def _past_terms(sample: Sample, path: Path) -> Iterator[Term]:
+    earlier = sample.planner.multisets(Term.rows_in(path).within(EARLIER)).values.numbers
+    if np.count_nonzero(earlier > 0) < FEWEST:
         return
     windows = [EARLIER] if path.steps else []  # all the past of one series is its trend
     if np.nanmean(earlier) > RECENT_ROWS:
-        windows.append(recent := _recent(dataset, path.base, float(np.nanmean(earlier))))
+        windows.append(recent := _recent(sample, path.base, float(np.nanmean(earlier))))
         yield Term.rows_in(path).within(recent)
-    for name, kind in dataset.schema.table(path.end).attributes.items():
+    for name, kind in sample.schema.table(path.end).attributes.items():
         if kind is not Kind.DATE:
             yield Term(path, name).within(PREVIOUS)
         if kind in (Kind.NUMBER, Kind.BOOLEAN):
             yield from (Term(path, name, Summary.MEAN, window) for window in windows)
 
 
-def _recent(dataset: Dataset, table: str, earlier_rows: float) -> Window:
+def _recent(sample: Sample, table: str, earlier_rows: float) -> Window:
     """The average row has half of all time behind it, which gives the time between two rows."""
-    low, high = np.nanquantile(dataset.planner.moments(table), [0.01, 0.99])
+    low, high = np.nanquantile(sample.planner.moments(table), [0.01, 0.99])
     span = max(RECENT_ROWS * (high - low) / 2 / earlier_rows, 1e-9)
-    clock = dataset.schema.table(table).clock
+    clock = sample.schema.table(table).clock
     if clock and clock.scale and clock.scale.grain is Grain.NUMBER:
         return Window.recent(float(f"{span:.1g}"))
     return Window.recent(min(ROUND_SPANS, key=lambda option: abs(np.log(option / span))))

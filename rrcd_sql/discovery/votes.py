@@ -14,7 +14,7 @@ from scipy import optimize
 from rrcd_sql.model.equivalence import Arrow, Constraints, Junction, orient
 from rrcd_sql.model.paths import Dependency
 
-MOST_TIES = 8
+MOST_TIES = 8  # judgement: each takes an integer programme
 
 
 class Vote(NamedTuple):

@@ -13,14 +13,15 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
-from rrcd_sql.model.multisets import Floats, Integers, Multisets
+from rrcd_sql.model.multisets import Multisets
+from rrcd_sql.stats.arrays import Floats, Integers
+from rrcd_sql.stats.batches import BATCH_ROWS
+from rrcd_sql.stats.conventions import MOST_DECOMPOSED
 
-EMPTY_WEIGHT = 1e-6  # the constant term that lets an empty cell be normalised
+EMPTY_WEIGHT = 1e-6  # lets an empty cell be normalised; below rounding beside any member
 
-_WIDTH_SAMPLE = 400
 _GRID_STEP = 0.3  # in widths; the sum over the grid is then the kernel's integral, to rounding
 _GRID_REACH = 14  # steps to each side, beyond which a value's weight is under 1e-7
-_BATCH_VALUES = 100_000
 
 
 def gram(cells: Multisets) -> Floats:
@@ -56,7 +57,9 @@ def _in_widths(distinct: Floats, places: Integers) -> Floats:
     Gaps too wide for the kernel to span are narrowed, so that an outlier overflows nothing.
     """
     halves = distinct.astype(float) / 2
-    ranks = np.linspace(0, len(places) - 1, min(len(places), _WIDTH_SAMPLE)).round().astype(int)
+    ranks = (
+        np.linspace(0, len(places) - 1, min(len(places), MOST_DECOMPOSED // 2)).round().astype(int)
+    )
     distances = pdist(halves[np.sort(places)[ranks], None], "cityblock")
     width = np.median(distances[distances > 0])
     with np.errstate(over="ignore"):
@@ -73,8 +76,8 @@ def _gaussian_sums(counts: sparse.csr_array, values: Floats) -> Floats:
     size = int(values[-1] / _GRID_STEP) + 2 * _GRID_REACH + 2
     by_value = counts.tocsc()
     curves = sparse.csr_array((counts.shape[0], size))
-    for start in range(0, len(values), _BATCH_VALUES):
-        batch = slice(start, start + _BATCH_VALUES)
+    for start in range(0, len(values), BATCH_ROWS):
+        batch = slice(start, start + BATCH_ROWS)
         curves += by_value[:, batch] @ _bumps(values[batch], size)
     if size > 2 * counts.shape[0]:  # far-flung values leave the grid mostly empty
         return np.asarray((curves @ curves.T).toarray())

@@ -12,13 +12,14 @@ from rrcd_sql.independence.hsic import hsic
 from rrcd_sql.independence.sdcit import sdcit
 from rrcd_sql.model.multisets import Multisets
 
-MAX_ROWS = 1000  # memory is quadratic in the rows, and time worse; callers sample down to this
-
 
 def exact_test(
     cause: Multisets, effect: Multisets, given: Sequence[Multisets], seed: int
 ) -> tuple[float, float]:
-    """The statistic and p-value for the independence of two columns, given the others."""
+    """The statistic and p-value for the independence of two columns, given the others.
+
+    Memory is quadratic in the rows, and time cubic, so callers sample down to MOST_DECOMPOSED.
+    """
     rng = np.random.default_rng(seed)
     if not given:
         return hsic(gram(cause), gram(effect), rng)

@@ -20,19 +20,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rrcd_sql.independence.batches import BATCH_ROWS, in_parallel
-from rrcd_sql.independence.features import Features
-from rrcd_sql.independence.regression import Chosen, Design, inverse_root, residuals
-from rrcd_sql.independence.scale import Scale, curves
-from rrcd_sql.independence.sharing import Grouping, GroupSums, by_row
-from rrcd_sql.model.multisets import Floats, Mask
+from rrcd_sql.independence.regression import Design, residuals
+from rrcd_sql.samples.bases import FEW_CURVES
+from rrcd_sql.samples.expansions import Chosen
+from rrcd_sql.samples.features import Features
+from rrcd_sql.samples.gaps import narrowed
+from rrcd_sql.stats.arrays import Floats, Mask
+from rrcd_sql.stats.batches import BATCH_ROWS, in_parallel
+from rrcd_sql.stats.conventions import FEWEST, ROUNDING
+from rrcd_sql.stats.grouping import Grouping, GroupSums, by_row
+from rrcd_sql.stats.linear import inverse_root
+from rrcd_sql.stats.scale import Scale, curves
 
-FEWEST_ROWS = 10
-ROWS_PER_FEATURE = 6
-MOST_INTERACTING = 6
-SHAPE_CURVES = 2
-WEIGHTS = (0.55, 0.3, 0.15)
-TOO_FEW_ROWS = "There are too few rows for this test, so its p-value of 1 is no evidence."
+ROWS_PER_FEATURE = 6  # judgement: with fewer, the null distribution is too rough
+MOST_INTERACTING = 6  # judgement: conditions whose pairs, 15 of them, are multiplied
+WEIGHTS = (0.55, 0.3, 0.15)  # judgement: the shares of the level, each about half the last
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class TestResult:
 
 
 def untested(rows: int) -> TestResult:
-    return TestResult(1.0, 0.0, rows, warnings=(TOO_FEW_ROWS,))
+    warning = "There are too few rows for this test, so its p-value of 1 is no evidence."
+    return TestResult(1.0, 0.0, rows, warnings=(warning,))
 
 
 @dataclass(frozen=True)
@@ -72,18 +75,15 @@ class Query:
     leading: Chosen | None = None
     response: Chosen | None = None
     shape: bool = True
+    threads: int = 1
 
     def usable_rows(self) -> Mask:
         """Rows with a cause and an effect. An empty condition is a value like any other.
 
         A condition whose value is blurred blocks little, so its rows go too if they are few.
         """
-        used = self.cause.known & self.effect.known
-        enough = np.count_nonzero(used) / 2
-        for blurred in (condition.blurred for condition in self.given):
-            if np.count_nonzero(used & ~blurred) >= enough:
-                used &= ~blurred
-        return used
+        known = self.cause.cells.known & self.effect.cells.known
+        return narrowed(known, (~condition.blurred for condition in self.given))
 
     def design(self, used: Mask) -> Design:
         rows = int(np.count_nonzero(used))
@@ -102,7 +102,7 @@ class Query:
 def fast_test(query: Query) -> TestResult:
     used = query.usable_rows()
     rows = int(np.count_nonzero(used))
-    if rows < FEWEST_ROWS:
+    if rows < FEWEST:
         return untested(rows)
     first = query.leading or Chosen(query.cause, query.cause.parts["main"])
     leading, tested = first.rows, query.cause.tested[: rows // ROWS_PER_FEATURE]
@@ -111,9 +111,9 @@ def fast_test(query: Query) -> TestResult:
     response = query.response or Chosen(query.effect, query.effect.parts["main"])
     targets = [first, response]
     targets[1:1] = [Chosen(query.cause, others)] if others else []
-    left = residuals(targets, query.design(used), used, query.groupings, query.cause.store.threads)
+    left = residuals(targets, query.design(used), used, query.groupings, query.threads)
     freedom = rows - left.rank
-    if freedom < FEWEST_ROWS / 2 + len(leading):
+    if freedom < FEWEST / 2 + len(leading):
         return untested(rows)
 
     features = left.values
@@ -131,7 +131,7 @@ def fast_test(query: Query) -> TestResult:
     for sums in in_parallel(
         lambda at: query.groupings[at].summarise(spread, used, left.leverages[at]),
         range(len(query.groupings)),
-        query.cause.store.threads if rows > BATCH_ROWS else 1,
+        query.threads if rows > BATCH_ROWS else 1,
     ):
         for place, answer in enumerate(answers):
             worth = answer.allow_for(sums)
@@ -212,7 +212,7 @@ def _spread(features: Floats, weights: Floats) -> float:
 def _shape(residual: Floats) -> Floats:
     """Curves of the residual rather than of the effect: additive noise is then free of the rest."""
     scaled = Scale.fit(residual)(residual)
-    shape = curves(scaled, SHAPE_CURVES)
+    shape = curves(scaled, FEW_CURVES)
     shape -= shape.mean(axis=1, keepdims=True)
     return shape
 
@@ -221,5 +221,5 @@ def _make_orthonormal(features: Floats) -> None:
     """In place. A feature that the conditions all but determine fades to zero instead."""
     if len(features):
         products = features @ features.T
-        whiten = inverse_root(products, 1e-5 * features.shape[1]).astype(np.float32)
+        whiten = inverse_root(products, ROUNDING * features.shape[1]).astype(np.float32)
         features[:] = whiten @ features

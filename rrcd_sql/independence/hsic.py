@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rrcd_sql.independence.resampling import ROUNDS, is_constant, p_value, settled, submatrix
-from rrcd_sql.model.multisets import Floats
+from rrcd_sql.stats.arrays import Floats
 
 
 def hsic(cause_gram: Floats, effect_gram: Floats, rng: Generator) -> tuple[float, float]:

@@ -5,29 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import lapack
 
-from rrcd_sql.independence.batches import over_batches
-from rrcd_sql.independence.scale import curves
-from rrcd_sql.independence.sharing import Grouping, by_row
-from rrcd_sql.model.multisets import Floats, Mask
-
-RIDGE = 1e-7  # for each row; features have a variance near 1
-INDEX_CURVES = 3
-
-
-class Matrix(Protocol):
-    def matrix(self, batch: slice) -> Floats: ...
-
-
-class Chosen(NamedTuple):
-    """Some features of one variable."""
-
-    source: Matrix
-    rows: Sequence[int]
+from rrcd_sql.samples.expansions import Chosen
+from rrcd_sql.samples.features import KERNEL_CURVES
+from rrcd_sql.stats.arrays import Floats, Mask
+from rrcd_sql.stats.batches import over_batches
+from rrcd_sql.stats.conventions import ROUNDING, SEARCHED_ROWS, SMALL
+from rrcd_sql.stats.grouping import Grouping, by_row
+from rrcd_sql.stats.linear import inverse_root
+from rrcd_sql.stats.scale import curves
 
 
 @dataclass(frozen=True)
@@ -76,7 +64,7 @@ def residuals(
         for total, part in zip(group_sums, sums, strict=True):
             if total is not None and part is not None:
                 total += part
-    ridge = RIDGE * products[-1, -1]
+    ridge = SMALL * ROUNDING * products[-1, -1]  # features have a variance near 1
     whiten = inverse_root(products[width:, width:], ridge)
     slopes = (whiten @ products[width:, :width]).T @ whiten
 
@@ -94,32 +82,6 @@ def residuals(
     return Residuals(values, len(whiten) - ridge * float(np.vdot(whiten, whiten)), leverages)
 
 
-def stacked(chosen: Sequence[Chosen], used: Mask) -> Floats:
-    """A constant, then the chosen features, on the rows in use."""
-    rows = np.hstack(list(over_batches(len(used), lambda batch: _stack(chosen, batch, used), 1)))
-    return np.roll(rows, 1, axis=0)
-
-
-def inverse_root(products: Floats, ridge: float | Floats) -> Floats:
-    """A lower triangle that makes features orthonormal, each against those before it."""
-    inverse: Floats = lapack.dtrtri(cholesky(products, ridge), lower=True, overwrite_c=True)[0]
-    return inverse
-
-
-def cholesky(products: Floats, ridge: float | Floats) -> Floats:
-    """The ridge grows until the products are positive definite."""
-    padded = np.array(products, dtype=np.float64)
-    padded.flat[:: len(padded) + 1] += ridge
-    root: Floats
-    # The transpose is the same matrix, in the order that LAPACK needs not copy.
-    root, failed = lapack.dpotrf(padded.T, lower=True, clean=True, overwrite_a=True)
-    if failed:
-        if not np.isfinite(products).all():
-            raise FloatingPointError("features must be finite")
-        return cholesky(products, ridge * 100 + 1e-12)
-    return root
-
-
 def _stack(
     chosen: Sequence[Chosen],
     batch: slice,
@@ -130,7 +92,7 @@ def _stack(
     """The chosen features, then their interactions, then a constant. All in single precision."""
     width = sum(len(part.rows) for part in chosen)
     pairs = [] if index is None else list(combinations(mains, 2))
-    extra = 0 if index is None else len(pairs) + len(index) * INDEX_CURVES
+    extra = 0 if index is None else len(pairs) + len(index) * KERNEL_CURVES
     rows, at = np.empty((width + extra + 1, batch.stop - batch.start), np.float32), 0
     for part in chosen:
         # Checking the bounds would make NumPy copy twice.
@@ -141,7 +103,9 @@ def _stack(
         for place, (first, second) in enumerate(pairs, width):
             np.multiply(rows[first], rows[second], out=rows[place])
         fitted = index.astype(np.float32) @ rows[[*mains, -1]]
-        np.concatenate([curves(f, INDEX_CURVES) for f in fitted], out=rows[width + len(pairs) : -1])
+        np.concatenate(
+            [curves(f, KERNEL_CURVES) for f in fitted], out=rows[width + len(pairs) : -1]
+        )
     return rows if used[batch].all() else rows.compress(used[batch], axis=1)
 
 
@@ -158,7 +122,7 @@ def _index(targets: Sequence[Chosen], design: Design, used: Mask) -> Floats:
         len(used), lambda b: _stack([*leading, *design.given], b, used)[wanted], 1
     ):
         products += rows.astype(float) @ rows.T
-        if products[-1, -1] >= 5000:
+        if products[-1, -1] >= SEARCHED_ROWS:
             break
     count = products[-1, -1]
     means = products[-1, :-1] / count

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import gammaincc
 
-from rrcd_sql.model.multisets import Floats, Integers
+from rrcd_sql.stats.arrays import Floats, Integers
+from rrcd_sql.stats.conventions import ROUNDING
 
-ROUNDS = (60, 120, 250, 500)  # how many draws there are after each round
-_ENOUGH_EXCEEDING = 15
-_FAR_OUT = 8  # standard deviations
-_LEAST_SKEW = 1.0
-_TIE = 1e-5  # of the statistic: the sums are in single precision
+ROUNDS = (60, 120, 250, 500)  # the draws after each round, doubling up to the authors' 500
+_ENOUGH_EXCEEDING = 15  # Besag and Clifford (1991) stop at 10 to 20
+_FAR_OUT = 8  # deviations: a χ² of one degree passes that once in 2,000
+_LEAST_SKEW = 1.0  # judgement: a few hundred draws understate the skewness
 
 
 def settled(statistic: float, null: Floats) -> bool:
@@ -41,4 +41,4 @@ def submatrix(matrix: Floats, rows: Integers) -> Floats:
 
 
 def _exceeding(statistic: float, null: Floats) -> int:
-    return int(np.count_nonzero(null >= statistic - _TIE * abs(statistic)))
+    return int(np.count_nonzero(null >= statistic - ROUNDING * abs(statistic)))

@@ -15,18 +15,16 @@ from numpy.random import Generator
 from scipy.optimize import linear_sum_assignment
 
 from rrcd_sql.independence.resampling import ROUNDS, is_constant, p_value, settled, submatrix
-from rrcd_sql.model.multisets import Floats, Integers
-
-MIN_ROWS = 20  # a half needs enough rows to find partners that have not been used
-_BARRED = 1e4  # a distance greater than that of any whole permutation
+from rrcd_sql.stats.arrays import Floats, Integers
+from rrcd_sql.stats.conventions import ENOUGH
 
 
 def sdcit(
     cause_gram: Floats, effect_gram: Floats, given_gram: Floats, rng: Generator
 ) -> tuple[float, float]:
-    """The statistic and its p-value. With under `MIN_ROWS` rows, there is no evidence."""
+    """The statistic and its p-value. Each half needs rows enough to find unused partners."""
     size = len(cause_gram)
-    if size < MIN_ROWS or is_constant(cause_gram) or is_constant(effect_gram):
+    if size < ENOUGH or is_constant(cause_gram) or is_constant(effect_gram):
         return 0.0, 1.0
     order = rng.permutation(size)  # or the order of the rows would decide among equal partners
     cause, effect, given = (submatrix(g, order) for g in (cause_gram, effect_gram, given_gram))
@@ -55,13 +53,14 @@ def sdcit(
 def _distances(gram: Floats) -> Floats:
     squares = gram.diagonal() + gram.diagonal()[:, None] - 2 * gram
     distances: Floats = np.sqrt(np.maximum(squares, 0))
-    np.fill_diagonal(distances, _BARRED)
+    _bar(distances, np.arange(len(gram)))
     return distances
 
 
 def _bar(distances: Floats, partners: Integers) -> None:
+    """No distance passes √2, so this one is greater than that of any whole permutation."""
     rows = np.arange(len(partners))
-    distances[rows, partners] = distances[partners, rows] = _BARRED
+    distances[rows, partners] = distances[partners, rows] = 2 * len(rows)
 
 
 def _nearest_partners(distances: Floats) -> Integers:

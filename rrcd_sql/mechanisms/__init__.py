@@ -7,7 +7,9 @@ A mechanism is a generalised linear model. For row i of the column's table,
 where each term t is a summary of what a path reaches, f_t is a line or a smooth curve, and u_i is a
 random effect of the neighbours that rows share. The link g belongs to the column's family.
 
-`families` picks the family, and `bases` turns terms into features. `likelihood` scores sets of
-terms from cross-products, quickly enough to search over. `mechanism` fits the chosen set, and
-`description` reads the fit in the user's units. Nothing here knows of SQL or of orders.
+A column that is computed from others has an `exact` mechanism instead.
+
+`choice` picks a column's forms, and `spec` holds them as plain data. `fitting.fit` is the one place
+where a column is fitted. `model` is a graph with its specs, and `intervention` carries a change
+through mechanisms.
 """

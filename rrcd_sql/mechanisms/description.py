@@ -11,20 +11,21 @@ from typing import Literal
 
 import numpy as np
 
-from rrcd_sql.mechanisms.bases import Form
-from rrcd_sql.mechanisms.families import Encoding, Family
-from rrcd_sql.mechanisms.mechanism import Mechanism, Observations
-from rrcd_sql.mechanisms.outliers import ordinary
-from rrcd_sql.model.multisets import Floats, Integers, Multisets, Values
+from rrcd_sql.mechanisms.observations import Observations
+from rrcd_sql.mechanisms.regression import Regression
+from rrcd_sql.model.multisets import Multisets, Values
 from rrcd_sql.model.record import Aggregate, Plot, PlotPoint, Sign, Slope
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
+from rrcd_sql.samples.encoding import Encoding, Family
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.samples.gaps import ordinary
+from rrcd_sql.stats.arrays import Floats, Integers
+from rrcd_sql.stats.conventions import CHANCE, ENOUGH, FEWEST, NOTABLE, PILOT_ROWS, z_score
+from rrcd_sql.stats.sandwich import Estimate, Influence, Residuals
 
-MOST_POINTS = 16
-FEWEST_ROWS = 20
-AVERAGED_ROWS = 2000  # a mean prediction over this many is within 2% of its spread
-NEAR_LINEAR = 0.9  # the share of the partial dependence that a line must explain to be given
-MOSTLY_ONE_WAY = 0.6  # the net change over all changes: it rises four times as much as it falls
+MOST_POINTS = 16  # judgement: of a plot
+MOSTLY_ONE_WAY = 0.6  # judgement: net change over all change, if it rises four times as it falls
 
 
 @dataclass(frozen=True)
@@ -41,36 +42,36 @@ class Named:
     cells: Multisets
 
 
-def describe(
-    mechanism: Mechanism, observed: Observations, form: Form, cause: Named, effect: Named
-) -> Description:
+def describe(mechanism: Regression, form: Form, cause: Named, effect: Named) -> Description:
     """`cause` and `effect` hold the observed rows."""
-    aggregate = _aggregate(form, cause.cells)
+    aggregate, observed, law = _aggregate(form, cause.cells), mechanism.observed, mechanism.law
+    if any(form.variable in other.variables for other in mechanism.spec.forms if other.times):
+        return Description(aggregate, "mixed")  # its sign depends on the other cause
     features, weights = observed.features[form], mechanism.coefficients[:, mechanism.places[form]]
     by_level = cause.cells.categorical and aggregate == "value"
     feature = int(np.argmax(np.ptp(weights, axis=0) if len(weights) > 1 else np.abs(weights[0])))
     x, x_label = _summary(form, cause, None if by_level else feature)
     rows = np.flatnonzero(~np.isnan(x) if by_level else ordinary(x))
-    if len(rows) < FEWEST_ROWS or x[rows].min() == x[rows].max():
+    if len(rows) < ENOUGH or x[rows].min() == x[rows].max():
         return Description(aggregate)
 
     bins = np.minimum(x[rows], MOST_POINTS).astype(int) if by_level else _bins(x[rows])
     places, bins, sizes = np.unique(bins, return_inverse=True, return_counts=True)
     averaging = (bins == np.arange(len(sizes))[:, None]) / sizes[:, None]
     centres, typical = averaging @ x[rows], averaging @ features[:, rows].T
-    design = observed.design(mechanism.forms)
-    some = design[:, :: 1 + design.shape[1] // AVERAGED_ROWS].copy()
+    design = observed.design(mechanism.spec.forms)
+    some = design[:, :: 1 + design.shape[1] // PILOT_ROWS].copy()
     some[mechanism.places[form]] = 0
     others = mechanism.coefficients @ some
     predictors = [others + shift[:, None] for shift in typical @ weights.T]
-    curves = np.array([mechanism.means(at).mean(axis=1) for at in predictors]).T
+    curves = np.array([law.means(at).mean(axis=1) for at in predictors]).T
     level = int(np.argmax(np.ptp(curves, axis=1)))
 
-    y, y_label = _response(mechanism, observed, effect, level)
-    residuals = (y - mechanism.predict(design, level))[rows]
+    y, y_label = _response(observed, effect, level)
+    residuals = (y - law.means(mechanism.coefficients @ design)[level])[rows]
     heights = curves[level] + averaging @ residuals
     spreads = np.maximum(averaging @ np.square(residuals) - np.square(averaging @ residuals), 0)
-    margins = 1.96 * np.sqrt(spreads / np.maximum(sizes - 1, 1))
+    margins = z_score(CHANCE / 2) * np.sqrt(spreads / np.maximum(sizes - 1, 1))
     names = [*cause.cells.values.levels[:MOST_POINTS], "(other levels)"]
     points = tuple(
         PlotPoint(
@@ -89,12 +90,14 @@ def describe(
     line = sizes * (centres - np.average(centres, weights=sizes))
     line /= line @ centres
     slope = None
-    if aggregate != "distribution" and _straightness(centres, curves[0], sizes) >= NEAR_LINEAR:
+    if aggregate != "distribution" and _straightness(centres, curves[0], sizes) >= 1 - NOTABLE:
         gradient = np.zeros(mechanism.coefficients.shape)
         for share, at, own in zip(line, predictors, typical, strict=True):
             some[mechanism.places[form]] = own[:, None]
-            gradient += share * mechanism.derivatives(at) @ some.T / some.shape[1]
-        estimate = mechanism.interval(float(line @ curves[0]), gradient)._asdict()
+            gradient += share * law.derivatives(at) @ some.T / some.shape[1]
+        weighted = list(map(Residuals.weighted, mechanism.residuals, gradient))
+        influence = Influence(weighted, observed.clusters())
+        estimate = Estimate(float(line @ curves[0]), [influence]).interval._asdict()
         kinds = {"cause_kind": cause.cells.values.kind, "effect_kind": effect.cells.values.kind}
         slope = Slope.model_validate(estimate | kinds)
     return Description(aggregate, _sign(curves[0]), slope, plot)
@@ -132,12 +135,10 @@ def _summary(form: Form, cause: Named, feature: int | None) -> tuple[Floats, str
     return numbers, label + _date_unit(cells)
 
 
-def _response(
-    mechanism: Mechanism, observed: Observations, effect: Named, level: int
-) -> tuple[Floats, str]:
+def _response(observed: Observations, effect: Named, level: int) -> tuple[Floats, str]:
     if not effect.cells.categorical:
         return observed.values, effect.name + _date_unit(effect.cells)
-    level = 1 if mechanism.family is Family.LOGIT else level
+    level = 1 if observed.encoding.family is Family.LOGIT else level
     marks = observed.encoding.levels(observed.values) == level
     return marks.astype(float), _share_label(effect, observed.encoding, level)
 
@@ -153,7 +154,7 @@ def _date_unit(cells: Multisets) -> str:
 
 
 def _bins(numbers: Floats) -> Integers:
-    count = min(MOST_POINTS, max(len(numbers) // 10, 2))
+    count = min(MOST_POINTS, max(len(numbers) // FEWEST, 2))
     distinct = np.unique(numbers)
     if len(distinct) <= count:
         return np.searchsorted(distinct, numbers)

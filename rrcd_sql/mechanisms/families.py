@@ -1,158 +1,193 @@
-"""The family of a column's distribution, and the scale on which its causes add up."""
+"""For each family: the regressions that fit it, its mean, and how a row follows a change.
+
+A matrix of predictors has a row for each linear predictor.
+"""
 
 from __future__ import annotations
 
-import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import StrEnum
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from rrcd_sql.independence.features import kept_levels
-from rrcd_sql.independence.scale import FITTED_ON, Scale
-from rrcd_sql.model.multisets import Floats, Values
-from rrcd_sql.model.schema import Kind
-
-# What a logarithm must take off the skewness: that of amounts that vary by a quarter.
-# Amounts that vary less are all but linear in their logarithm, so the choice does not matter.
-LESS_SKEWED = 0.12
-# Zero is a state of its own if it is this many times as common as any other value, and not rare.
-ZERO_SPIKE = 10
-FEWEST_ZEROS = 0.1
+from rrcd_sql.samples.encoding import Encoding, Family
+from rrcd_sql.stats.arrays import Floats, Mask
+from rrcd_sql.stats.glm import IDENTITY, LOG, LOGIT, Link
 
 
-class Family(StrEnum):
-    NORMAL = "normal"
-    LOGNORMAL = "lognormal"  # amounts that multiply
-    POISSON = "poisson"  # counts, and such amounts with a few zeros
-    HURDLE = "hurdle"  # amounts that are often zero: whether, and then how much
-    LOGIT = "logit"  # two values
-    MULTINOMIAL = "multinomial"
+class Part(NamedTuple):
+    """One regression of a family. With no link, it is a multinomial logit."""
+
+    link: Link | None
+    response: Floats
+    rows: Mask | slice = slice(None)
+
+    @property
+    def has_dispersion(self) -> bool:
+        return self.link in (IDENTITY, LOG)
+
+
+class Motion(NamedTuple):
+    """Rows whose predictors go from `before` to `after`. Their values follow the `fitted` ones."""
+
+    values: Floats
+    fitted: Floats
+    before: Floats
+    after: Floats
+    luck: Floats
 
 
 @dataclass(frozen=True)
-class Encoding:
-    """A column as standardised features: its working response, which is also how it acts.
+class Law:
+    """The mean is `origin + unit × Π links`. This is the normal family, which the others amend."""
 
-    That the two are the same makes a straight link score alike in both directions, so that the
-    shape of a column's distribution cannot turn an arrow.
+    encoding: Encoding
+    origin: float = 0.0
+    unit: float = 1.0
+    links: ClassVar[tuple[Link, ...]] = (IDENTITY,)
+    is_drawn: ClassVar[bool] = False  # whether a row's new value takes luck
 
-    >>> amounts = np.exp(np.linspace(-3, 3, 101))
-    >>> Encoding.of(Values(amounts)).family, Encoding.of(Values(amounts - 1)).family
-    (<Family.LOGNORMAL: 'lognormal'>, <Family.NORMAL: 'normal'>)
-    """
+    def parts(self, values: Floats) -> list[Part]:
+        return [Part(self.links[0], values)]
 
-    family: Family
-    distinct: int
-    scale: Scale | None = None
-    shift: float = 0.0  # added before the logarithm
-    shares: tuple[float, ...] = ()  # of each level, or of zero and the rest
-    ends: tuple[float, float] = (0.0, 1.0)  # the least and the greatest value
-    complete: bool = True
+    def log_jacobian(self, values: Floats) -> float:
+        """What makes the likelihoods of an amount's families comparable."""
+        return 0.0
 
-    @staticmethod
-    def of(values: Values) -> Encoding:
-        if values not in _ENCODINGS:
-            complete = not np.isnan(values.numbers).any()
-            _ENCODINGS[values] = replace(_encoding(values), complete=complete)
-        return _ENCODINGS[values]
+    def scaled(self, residuals: Floats) -> Law:
+        """With its origin and unit, given the residuals of the last part."""
+        return self
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether the features are the values in other units, but for gross outliers."""
-        bent = self.scale is not None and self.scale.knee is not None
-        return self.family in (Family.NORMAL, Family.LOGIT) and not bent
+    def means(self, predictors: Floats) -> Floats:
+        """A row for each level of a category, and otherwise one."""
+        means: Floats = self.origin + self.unit * np.prod(self._factors(predictors), axis=0)[None]
+        return means
 
-    @property
-    def information(self) -> float:
-        """What a row is worth beside a row of a measure: its deviance, 2 × entropy, up to 1."""
-        return min(1.0, 2 * float(special.entr(self.shares).sum())) if self.shares else 1.0
+    def derivatives(self, predictors: Floats) -> Floats:
+        """Of each row's mean, by each linear predictor."""
+        factors = self._factors(predictors)
+        others = [np.prod(factors[:at] + factors[at + 1 :], axis=0) for at in range(len(factors))]
+        each = zip(self.links, factors, others, strict=True)
+        return np.array([self.unit * link.variance(own) * rest for link, own, rest in each])
 
-    def levels(self, numbers: Floats) -> Floats:
-        """For the families that have levels, the place of each value in `shares`."""
-        if self.family is Family.MULTINOMIAL:
-            return np.minimum(numbers, len(self.shares) - 1)
-        return np.where(np.isnan(numbers), np.nan, numbers > self.ends[0])
+    def moved(self, motion: Motion) -> Floats:
+        moved: Floats = motion.values + motion.after[0] - motion.before[0]
+        return np.maximum(moved, self.encoding.floor)
 
-    def linked(self, numbers: Floats) -> Floats:
-        """The values on the scale where causes add up."""
-        return _on_link_scale(self.family, numbers + self.shift)
-
-    def __call__(self, numbers: Floats) -> Floats:
-        """One row for each feature. A missing value is 0, which is about the average."""
-        features: list[Floats] = []
-        if self.shares:
-            levels = self.levels(numbers)
-            features += [
-                ((levels == level) - share) / (np.sqrt(share * (1 - share)) + 1e-9)
-                for level, share in list(enumerate(self.shares))[1:]
-            ]
-        if self.scale:
-            features.append(self.scale(self.linked(numbers)))
-        encoded = np.array(features, np.float32)
-        encoded[np.isnan(encoded) | np.isnan(numbers)] = 0
-        return encoded
+    def _factors(self, predictors: Floats) -> list[Floats]:
+        return [link.mean(row) for link, row in zip(self.links, predictors, strict=True)]
 
 
-_ENCODINGS: weakref.WeakKeyDictionary[Values, Encoding] = weakref.WeakKeyDictionary()
+class LogNormal(Law):
+    links: ClassVar[tuple[Link, ...]] = (LOG,)
+
+    def parts(self, values: Floats) -> list[Part]:
+        return [Part(IDENTITY, np.log(values))]
+
+    def log_jacobian(self, values: Floats) -> float:
+        return -float(np.log(values[values > 0]).sum())
+
+    def scaled(self, residuals: Floats) -> Law:
+        """Duan's smearing (JASA, 1983) turns the mean logarithm into the mean."""
+        return replace(self, unit=float(LOG.mean(residuals).mean()))
+
+    def moved(self, motion: Motion) -> Floats:
+        return motion.values * LOG.mean(motion.after[-1] - motion.before[-1])
 
 
-def _encoding(values: Values) -> Encoding:
-    known = values.numbers[~np.isnan(values.numbers)]
-    if len(known) == 0:
-        return Encoding(Family.NORMAL, 0, Scale(0.0, 1.0))
-    if values.kind is Kind.CATEGORY:
-        counts = np.bincount(np.minimum(known, kept_levels(values)).astype(int), minlength=2)
-        family = Family.MULTINOMIAL if len(counts) > 2 else Family.LOGIT
-        return Encoding(family, len(counts), shares=tuple(counts / len(known)))
-    ends = float(known.min()), float(known.max())
-    above = np.count_nonzero(known > ends[0]) / len(known)
-    if np.count_nonzero(known == ends[1]) / len(known) >= above:
-        return Encoding(Family.LOGIT, 2, shares=(1 - above, above), ends=ends)
-    some = np.sort(known[:: 1 + len(known) // FITTED_ON])
-    is_amount = values.kind is Kind.NUMBER and ends[0] >= 0 and some[-1] > 0
-    shift = _small_amount(some) if is_amount and ends[0] == 0 else 0.0
-    family = _family_of(some, shift) if is_amount else Family.NORMAL
-    shift = shift if family is Family.POISSON else 0.0
-    scale = Scale.fit(_on_link_scale(family, some + shift))
-    shares = (1 - above, above) if family is Family.HURDLE else ()
-    return Encoding(family, len(np.unique(some)), scale, shift, shares, ends)
+class Poisson(Law):
+    """By the extended quasi-likelihood of Nelder and Pregibon (Biometrika, 1987)."""
+
+    links = (LOG,)
+    is_drawn = True
+
+    def log_jacobian(self, values: Floats) -> float:
+        return -float(np.log(values + self.encoding.shift / 6).sum()) / 2
+
+    def moved(self, motion: Motion) -> Floats:
+        """A count gains events at the added rate, so it can rise from zero, or is thinned."""
+        values, _, before, after, luck = motion
+        ratios = LOG.mean(after[0] - before[0])
+        if (np.nan_to_num(values) % 1).any():
+            return values * ratios
+        rates = np.maximum(LOG.mean(after[0]) - LOG.mean(before[0]), 0)
+        added = np.where(rates > 0, np.ceil(special.pdtrik(luck[0], rates)), 0)
+        moved: Floats = np.floor(values * np.minimum(ratios, 1) + luck[1]) + np.nan_to_num(added)
+        return moved
 
 
-def _family_of(amounts: Floats, shift: float) -> Family:
-    """For sorted values that are never negative. There is a `shift` if some are zero."""
-    zeros = int(np.searchsorted(amounts, 0, "right"))
-    if zeros >= FEWEST_ZEROS * len(amounts):
-        commonest = np.unique(amounts[zeros:], return_counts=True)[1].max()
-        # Among small counts the ones are much of the rest, and zero is merely the next value down.
-        if zeros >= ZERO_SPIKE * commonest and 4 * commonest <= len(amounts) - zeros:
-            return Family.HURDLE
-    multiplies = _skewness(amounts) - abs(_skewness(np.log(amounts + shift))) >= LESS_SKEWED
-    if multiplies or 2 * zeros > len(amounts):
-        return Family.POISSON if shift else Family.LOGNORMAL
-    return Family.NORMAL
+class Logit(Law):
+    links = (LOGIT,)
+    is_drawn = True
+
+    def parts(self, values: Floats) -> list[Part]:
+        return [Part(LOGIT, self.encoding.levels(values))]
+
+    def scaled(self, residuals: Floats) -> Law:
+        return replace(self, origin=self.encoding.ends[0], unit=float(np.ptp(self.encoding.ends)))
+
+    def moved(self, motion: Motion) -> Floats:
+        drawn = _coupled(self.encoding.levels(motion.values), motion, _either)
+        return self.origin + self.unit * drawn
 
 
-def _small_amount(amounts: Floats) -> float:
-    """The lowest decile of what is not zero; for small counts this gives log(1 + count)."""
-    positive = amounts[amounts > 0]
-    return float(positive[len(positive) // 10])
+class Hurdle(LogNormal):
+    links = (LOGIT, LOG)
+    is_drawn = True
+
+    def parts(self, values: Floats) -> list[Part]:
+        some = values > 0
+        return [Part(LOGIT, some.astype(float)), Part(IDENTITY, np.log(values[some]), some)]
+
+    def moved(self, motion: Motion) -> Floats:
+        fresh = self.unit * LOG.mean(motion.after[1])
+        amounts = np.where(motion.values > 0, super().moved(motion), fresh)
+        return _coupled(self.encoding.levels(motion.values), motion, _either) * amounts
 
 
-def _skewness(ordered: Floats) -> float:
-    """L-skewness (Hosking, 1990), from −1 to 1. Ties do not sway it, nor the outermost percent."""
-    tail = len(ordered) // 100
-    inner = np.clip(ordered, ordered[tail], ordered[-1 - tail])
-    inner = inner / (np.abs(inner).max() or 1)
-    inner -= inner.mean()
-    ranks = (2 * np.arange(len(inner)) + 1) / len(inner) - 1
-    spread = float(inner @ ranks)
-    return float(inner @ (3 * ranks**2 - 1)) / 2 / spread if spread > 0 else 0.0
+class Multinomial(Law):
+    is_drawn = True
+
+    def parts(self, values: Floats) -> list[Part]:
+        return [Part(None, self.encoding.levels(values))]
+
+    def means(self, predictors: Floats) -> Floats:
+        chances: Floats = special.softmax(predictors, axis=0)
+        return chances
+
+    def derivatives(self, predictors: Floats) -> Floats:
+        """Of each level's chance, with the total held fixed."""
+        return self.means(predictors)
+
+    def moved(self, motion: Motion) -> Floats:
+        levels = self.encoding.levels(motion.values)
+        drawn = _coupled(levels, motion, self.means)
+        return np.where(drawn == levels, motion.values, drawn)
 
 
-def _on_link_scale(family: Family, numbers: Floats) -> Floats:
-    if family is Family.NORMAL:
-        return numbers
-    logarithms: Floats = np.log(np.where(numbers > 0, numbers, np.nan))
-    return logarithms
+def law_of(family: Family, encoding: Encoding) -> Law:
+    laws = {
+        Family.NORMAL: Law,
+        Family.LOGNORMAL: LogNormal,
+        Family.POISSON: Poisson,
+        Family.HURDLE: Hurdle,
+        Family.LOGIT: Logit,
+        Family.MULTINOMIAL: Multinomial,
+    }
+    return laws[family](encoding)
+
+
+def _either(predictors: Floats) -> Floats:
+    return LOGIT.mean(np.array([-predictors[0], predictors[0]]))
+
+
+def _coupled(levels: Floats, motion: Motion, chances: Callable[[Floats], Floats]) -> Floats:
+    """New levels with the moved chances, changing as few rows as can be: a maximal coupling."""
+    before, luck = chances(motion.fitted), motion.luck
+    after = np.maximum(before + chances(motion.after) - chances(motion.before), 0)
+    own = np.nan_to_num(levels).astype(np.intp), np.arange(len(levels))
+    leaves = luck[0] * before[own] > after[own]
+    gains = np.cumsum(np.maximum(after - before, 0), axis=0)
+    return np.where(leaves & ~np.isnan(levels), (gains < luck[1] * gains[-1]).sum(axis=0), levels)

@@ -75,11 +75,23 @@ class Sensitivity(_Part):
     strongest: Confounder | None = None
 
 
+class Check(_Part):
+    """If it failed, the sentence says what to do."""
+
+    name: str
+    passed: bool
+    sentence: str
+
+
 class EffectRecord(_Estimated):
     format: int = 1
     cause: ColumnName
     outcome: ColumnName
     asked: Asked
+    design: str = "adjustment"  # what makes the comparison fair
+    applies_to: str = ""  # the rows whose effect this is, in words
+    checks: tuple[Check, ...] = ()
+    doubtful: bool = False  # whether a check failed
     outcome_mean: float
     outcome_kind: Kind
     rows: int  # of the outcome, on which it was fitted

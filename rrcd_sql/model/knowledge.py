@@ -1,9 +1,11 @@
-"""What the analyst knows beforehand, as they write it. `discovery.rules` applies it."""
+"""What the analyst knows beforehand, as they write it. `rules` applies it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+KINDS_OF_WORD = ("calendar", "place", "assigned", "birth", "outcome", "before", "after", "neutral")
 
 
 @dataclass(frozen=True, kw_only=True)

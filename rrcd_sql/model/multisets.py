@@ -6,17 +6,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
+from rrcd_sql.stats.arrays import Floats, Integers, Mask
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
 Rows = slice | Integers
 
 SMALL_CELL = 64
@@ -136,6 +132,11 @@ class Multisets:
     def sizes(self) -> Integers:
         """How many members each cell has, counting those whose value is missing."""
         return self.members.sizes
+
+    @cached_property
+    def known(self) -> Mask:
+        """Whether each cell has a value."""
+        return np.diff(self.observed()[0]) > 0
 
     def take(self, chosen: Rows) -> Multisets:
         return Multisets(self.members.take(chosen), self.values)

@@ -10,6 +10,7 @@ from functools import lru_cache
 _BARE = re.compile(r"\w+")
 _PLAIN_PLURAL = re.compile(r"\w+(?:[bdghklmnprty]|[bcdfgklmnprtvy]e|ee)s")
 _BOUNDARY = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+MOST_NAMED = 5  # in one sentence
 
 
 def written(name: str) -> str:
@@ -29,7 +30,7 @@ def singular(table: str) -> str:
     return table[:-1] if _PLAIN_PLURAL.fullmatch(table) else written(table)
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
+def listed(names: Sequence[str], most: int = MOST_NAMED) -> str:
     """
     >>> listed(["a", "b", "c"]), listed(["a", "b", "c", "d"], most=2)
     ('a, b and c', 'a, b and 2 more')

@@ -12,11 +12,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cache, partial
+from itertools import islice
 from typing import NamedTuple
 
 from rrcd_sql.model.schema import Column, ForeignKey, Schema
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.windows import NO_WINDOW, Window
+
+MOST_HOPS = 8
+MOST_PATHS = 50_000  # that are ever listed
 
 
 class Step(NamedTuple):
@@ -168,6 +172,16 @@ def paths_from(schema: Schema, base: str, max_hops: int) -> Iterator[Path]:
             return
 
 
+def shortest_paths(schema: Schema, base: str, end: str) -> list[Path]:
+    found: list[Path] = []
+    for path in islice(paths_from(schema, base, MOST_HOPS), 2 * MOST_PATHS):
+        if found and path.hops > found[0].hops:
+            break
+        if path.end == end:
+            found.append(path)
+    return found
+
+
 def typical_reach(path: Path, schema: Schema) -> float:
     """How many rows it would reach if every parent had equally many children."""
     return math.prod(
@@ -192,3 +206,13 @@ def candidates(schema: Schema, max_hops: int) -> Iterator[Dependency]:
                 for effect in table.attributes:
                     if (path.end, cause) < (table.name, effect):
                         yield Dependency(Term(path, cause), Column(table.name, effect))
+
+
+def paths_to_ancestors(schema: Schema, table: str, max_hops: int) -> Iterator[Path]:
+    """The shortest chains of keys to each ancestor."""
+    frontier, reached = [Path(table)], {table}
+    for _ in range(max_hops):
+        onward = (p.then(s) for p in frontier for s in steps_from(schema, p.end) if s.forward)
+        frontier = [path for path in onward if path.end not in reached]
+        reached |= {path.end for path in frontier}
+        yield from frontier

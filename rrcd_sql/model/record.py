@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, JsonValue
 from rrcd_sql.model.schema import Column, Kind
 
 FORMAT = 1
+NOT_NEAR = "not near the target"  # why a run on targets leaves a column out
 
 Sign = Literal["positive", "negative", "mixed"]
 Basis = Literal["knowledge", "time", "design", "schema", "name", "data"]
@@ -52,6 +53,7 @@ class TableRecord(_Part):
     key: tuple[str, ...] = ()
     attributes: dict[str, str] = {}  # column name to kind
     clock: ColumnName | None = None  # what dates its rows, if the run used time
+    digests: dict[str, int] = {}  # of each attribute's values, to tell when they have changed
 
 
 class ExcludedColumn(ColumnName):
@@ -201,6 +203,26 @@ class VoteRecord(_Part):
     accepted: bool
 
 
+class FormRecord(_Part):
+    """A term and its shape. With `pooled`, its mean in that parent; with `times`, a product."""
+
+    variable: str
+    curves: int = 0
+    raw: bool = False
+    seasons: tuple[str, ...] = ()
+    pooled: str | None = None
+    times: tuple[str, ...] = ()
+
+
+class SpecRecord(_Part):
+    """What a column's mechanism is made of, so that it can be fitted again."""
+
+    column: ColumnName
+    family: str | None = None
+    exact: bool = False
+    forms: tuple[FormRecord, ...]
+
+
 class Record(_Part):
     format: int = FORMAT
     dependencies: tuple[Finding, ...]
@@ -220,5 +242,6 @@ class Record(_Part):
     weak_links: tuple[WeakLink, ...] = ()
     candidates: tuple[Verdict, ...] = ()
     screened_out: int = 0  # further candidates, which a screen passed over
+    mechanisms: tuple[SpecRecord, ...] = ()
     votes: tuple[VoteRecord, ...] = ()
     tests: tuple[LoggedTest, ...] = ()

@@ -104,7 +104,8 @@ class Schema:
 
     `notes` say how the source was read: which keys were inferred, which tables were folded.
     `precedes` holds pairs of attributes of which time puts the first before the second.
-    `generated` holds pairs of which the database computes the second from the first.
+    `generated` holds pairs of which the database computes the second from the first, and
+    `expressions` the SQL by which it does, in DuckDB's dialect.
     """
 
     tables: tuple[Table, ...]
@@ -113,6 +114,7 @@ class Schema:
     notes: tuple[str, ...] = ()
     precedes: tuple[tuple[Column, Column], ...] = ()
     generated: tuple[tuple[Column, Column], ...] = ()
+    expressions: Mapping[Column, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tables", tuple(sorted(self.tables, key=lambda t: t.name)))

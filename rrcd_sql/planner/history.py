@@ -13,9 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rrcd_sql.model.multisets import Floats, Integers, Members, Multisets, Values
+from rrcd_sql.model.multisets import Members, Multisets, Values
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.windows import Cut
+from rrcd_sql.stats.arrays import Floats, Integers
 
 BATCH_PAIRS = 2**21  # of a base row and an owner, at a time: some 200 MB of working arrays
 

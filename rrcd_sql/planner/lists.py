@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from rrcd_sql.model.multisets import Integers, Members
+from rrcd_sql.model.multisets import Members
 from rrcd_sql.model.paths import Path
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.walks import Cap, walks_sql
+from rrcd_sql.stats.arrays import Integers
 
 
 def run_path(

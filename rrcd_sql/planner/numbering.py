@@ -6,6 +6,7 @@ which they were stored.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,13 +16,14 @@ import pyarrow.compute as pc
 from rrcd_sql.engines import Engine, quoted
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.clocks import clock_term, scale_of
-from rrcd_sql.model.multisets import Floats, Integers, Values
+from rrcd_sql.model.multisets import Values
 from rrcd_sql.model.paths import Path
 from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
 from rrcd_sql.model.windows import Grain
 from rrcd_sql.planner.scales import with_scales
+from rrcd_sql.stats.arrays import Floats, Integers
 
-_AS_VALUE = {
+AS_VALUE = {
     Kind.NUMBER: "TRY_CAST({} AS DOUBLE)",
     Kind.BOOLEAN: "CAST(CAST({} AS BOOLEAN) AS INTEGER)",
     Kind.DATE: "epoch({}) / 86400",
@@ -140,7 +142,7 @@ class Numbering:
         """All attributes of a table, for every row or for the given rows, in order."""
         table = self.schema.table(name)
         columns = ", ".join(
-            f"{_AS_VALUE[kind].format(self._column(table, column))} AS value_{position}"
+            f"{AS_VALUE[kind].format(self._column(table, column))} AS value_{position}"
             for position, (column, kind) in enumerate(table.attributes.items())
         )
         select = f"SELECT item, {columns} FROM {self.items(name)}"
@@ -157,13 +159,32 @@ class Numbering:
             for position, (column, kind) in enumerate(table.attributes.items())
         }
 
+    def selected(self, name: str, outputs: Mapping[str, str], items: Integers) -> pa.Table:
+        """SQL over the table's own columns, attributes or not, for the given rows in order."""
+        order = identifying_columns(self.schema.table(name), self.schema)
+        columns = {f"column_{at}": quoted(column) for at, column in enumerate(order)}
+        columns |= {f"output_{at}": sql for at, sql in enumerate(outputs.values())}
+        listed = ", ".join(f"{sql} AS {alias}" for alias, sql in columns.items())
+        select = f"SELECT {listed} FROM {self.engine.relation(name)} AS {quoted(name)}"
+        kept = [*columns][len(order) :]
+        try:
+            self.engine.store("rrcd_selected", select, numbered_by=list(columns))
+            found = self.engine.run(
+                f"SELECT item, {', '.join(kept)} FROM rrcd_selected "
+                "WHERE item IN (SELECT item FROM wanted)",
+                wanted=pa.table({"item": items}),
+            )
+        finally:
+            self.engine.drop("rrcd_selected")
+        return found.sort_by("item").select(kept).rename_columns(list(outputs))
+
     def comparable_values(self, name: str) -> list[str]:
         """The attributes in `items`, to aggregate: finite floats, and categories as they are."""
         table, columns = self.schema.table(name), []
         for position, (column, kind) in enumerate(table.attributes.items()):
             value = self._column(table, column)
             if kind is not Kind.CATEGORY:
-                value = _FINITE.format(f"CAST({_AS_VALUE[kind].format(value)} AS DOUBLE)")
+                value = _FINITE.format(f"CAST({AS_VALUE[kind].format(value)} AS DOUBLE)")
             columns.append(f"{value} AS value_{position}")
         return columns
 

@@ -16,7 +16,7 @@ from sqlglot import exp
 
 from rrcd_sql.model.cache import ByteCache
 from rrcd_sql.model.clocks import by_whole_days, scale_of, watched_places
-from rrcd_sql.model.multisets import Floats, Integers, Members, Values
+from rrcd_sql.model.multisets import Members, Values
 from rrcd_sql.model.paths import Path, Term
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
@@ -26,6 +26,7 @@ from rrcd_sql.planner import syntax
 from rrcd_sql.planner.history import History, Timeline
 from rrcd_sql.planner.numbering import Numbering, encoded
 from rrcd_sql.planner.running import MOMENT, Running, Wanted
+from rrcd_sql.stats.arrays import Floats, Integers
 
 Kept = TypeVar("Kept")
 

@@ -7,13 +7,14 @@ import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from rrcd_sql.model.cache import ByteCache
 from rrcd_sql.model.clocks import scale_of, watched_places, zone_notices
-from rrcd_sql.model.multisets import Floats, Integers, Members, Multisets, Values
+from rrcd_sql.model.multisets import Members, Multisets, Values
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Path, Step, Term
 from rrcd_sql.model.schema import Column, Schema
@@ -21,12 +22,14 @@ from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.terms import check_term
 from rrcd_sql.model.triples import Triple
 from rrcd_sql.model.windows import NO_WINDOW, Window
+from rrcd_sql.planner.expressions import Expression, expression_of
 from rrcd_sql.planner.fan_out import FanOut, count_walks, fan_out
 from rrcd_sql.planner.lists import as_members, run_path, spread, transposed
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.past import Past
 from rrcd_sql.planner.triple_table import each_first_once_sql, triple_rows_sql
 from rrcd_sql.planner.walks import count_walks_sql
+from rrcd_sql.stats.arrays import Floats, Integers
 
 BYTES_PER_WALK = 160  # what a list aggregate needs while it runs
 
@@ -105,6 +108,19 @@ class Planner:
     def past_of(self, term: Term, values: Values) -> Values:
         """What a term over the past would read if its column, which is held whole, had `values`."""
         return self._past.of(term, values)
+
+    def selected(self, table: str, outputs: Mapping[str, str]) -> pa.Table:
+        """The value of some SQL in each base row."""
+        return self._numbering.selected(table, outputs, self.items(table))
+
+    def expression(self, column: Column) -> Expression:
+        fetch = partial(self.selected, column.table)
+        return expression_of(
+            self._numbering.engine,
+            self.schema.table(column.table),
+            self.schema.expressions[column],
+            fetch,
+        )
 
     def all_members(self, read: Path | Term) -> Members:
         """The terminal sets or the term's cells of every base row, even in a view of some."""

@@ -20,11 +20,22 @@ class Section(NamedTuple):
 
 
 def effect_text(record: EffectRecord, *, warnings: bool = True) -> str:
-    lines = [f"{headline(record)}.", *context(record)]
-    cautions = [Section("Warnings", list(record.warnings))] if warnings and record.warnings else []
+    lines = [*doubts(record), f"{headline(record)}.", *context(record)]
+    cautions = (
+        [Section("Warnings", others)] if warnings and (others := other_warnings(record)) else []
+    )
     for heading, body in (*sections(record), *cautions):
         lines += ["", heading, *(f"  {line}" for line in body)]
     return lines_text(lines)
+
+
+def doubts(record: EffectRecord) -> list[str]:
+    return [f"Doubtful: {check.sentence}" for check in record.checks if not check.passed]
+
+
+def other_warnings(record: EffectRecord) -> list[str]:
+    failures = {check.sentence for check in record.checks if not check.passed}
+    return [warning for warning in record.warnings if warning not in failures]
 
 
 def headline(record: EffectRecord) -> str:
@@ -44,6 +55,8 @@ def context(record: EffectRecord) -> Iterator[str]:
         yield "The data cannot tell this from no effect."
     if record.outcome_kind is not Kind.DATE:
         yield f"It is now {number(record.outcome_mean)}, over {counted(record.rows, 'row')}."
+    if record.applies_to and not record.applies_to.startswith("all rows"):
+        yield f"It is the effect on {record.applies_to}."
     if record.asked.where is not None:
         yield (
             f"The condition picks {percent(record.changed_share)} of the rows of "
@@ -129,7 +142,7 @@ def _directions(record: EffectRecord) -> Iterator[str]:
 
 
 def _confounding(record: EffectRecord) -> Iterator[str]:
-    if record.low <= 0 <= record.high:
+    if record.low <= 0 <= record.high or record.low == record.high:
         return
     yield (
         "To explain it away, an unrecorded confounder would have to account for "

@@ -14,12 +14,12 @@ from fastapi.staticfiles import StaticFiles
 from rrcd_sql.catalog.queue import Queue, QueueFullError
 from rrcd_sql.catalog.store import LARGEST_ID, CatalogError, NotFoundError, StateError
 from rrcd_sql.catalog.summary import RunSummary
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError, suggest
 from rrcd_sql.model.effect import EffectRecord
 from rrcd_sql.model.notation import read_column
 from rrcd_sql.model.record import Record
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.report import html_report
 from rrcd_sql.report.stored import read_record
 from rrcd_sql.service.effects import Answerer, BusyError, EffectRequest, UnansweredError

@@ -10,9 +10,9 @@ from contextlib import suppress
 import uvicorn
 
 from rrcd_sql.catalog.queue import Queue
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.runs import open_catalog
 from rrcd_sql.service.api import create_app
 from rrcd_sql.service.dispatcher import Dispatcher

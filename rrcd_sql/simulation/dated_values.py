@@ -16,7 +16,7 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.multisets import Floats, Values
+from rrcd_sql.model.multisets import Values
 from rrcd_sql.model.paths import Dependency
 from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.summaries import Summary
@@ -25,6 +25,7 @@ from rrcd_sql.simulation.mechanisms import MECHANISMS, Mechanism
 from rrcd_sql.simulation.models import Model
 from rrcd_sql.simulation.skeletons import Skeleton
 from rrcd_sql.simulation.timelines import YEAR, Moments, Past
+from rrcd_sql.stats.arrays import Floats
 
 Acting = Mapping[Column, Floats]  # what each column's effects respond to
 

@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.multisets import Floats, Members, reduce_cells
+from rrcd_sql.model.multisets import Members, reduce_cells
 from rrcd_sql.model.paths import Path
 from rrcd_sql.simulation.skeletons import Skeleton
+from rrcd_sql.stats.arrays import Floats
 
 MAX_WALKS = 2_000_000_000
 BATCH_WALKS = 2_000_000

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.random import Generator
 
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.multisets import Integers, Members
+from rrcd_sql.model.multisets import Members
 from rrcd_sql.model.paths import Step
 from rrcd_sql.model.schema import ForeignKey, Table
 from rrcd_sql.simulation.models import Model, is_link, keys_of
+from rrcd_sql.stats.arrays import Integers
 
 NO_PARENT = -1
 MAX_ROWS = 200_000_000

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rrcd_sql.model.multisets import Floats
 from rrcd_sql.model.paths import Path, Term
 from rrcd_sql.model.schema import Schema
 from rrcd_sql.model.windows import Cut
 from rrcd_sql.simulation.skeletons import NO_PARENT, Skeleton
+from rrcd_sql.stats.arrays import Floats
 
 Whole = NDArray[np.int64]
 Moments = Mapping[str, Whole]  # for each dated table, its rows' seconds since START

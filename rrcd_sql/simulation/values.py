@@ -10,13 +10,14 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from rrcd_sql.model.multisets import Floats, Multisets, Values
+from rrcd_sql.model.multisets import Multisets, Values
 from rrcd_sql.model.paths import Path, paths_from, steps_from
 from rrcd_sql.model.schema import Column, Kind, Schema
 from rrcd_sql.simulation.mechanisms import Mechanism
 from rrcd_sql.simulation.models import Model, is_link
 from rrcd_sql.simulation.reach import reach
 from rrcd_sql.simulation.skeletons import Skeleton
+from rrcd_sql.stats.arrays import Floats
 
 Aggregate = Literal["mean", "sum", "max"]
 

@@ -21,6 +21,7 @@ from rrcd_sql.model.names import find_name, written
 from rrcd_sql.sources.config import TableConfig
 from rrcd_sql.sources.facts import Facts
 from rrcd_sql.sources.loaded import Describe, LoadedTable
+from rrcd_sql.sources.loaders.generated import with_generated
 from rrcd_sql.sources.selection import resolve_table
 
 _WRITES = (exp.DML, exp.DDL, exp.Command, exp.Into, exp.Drop, exp.Alter, exp.Set, exp.Pragma)
@@ -80,11 +81,16 @@ def derive(
     # Rows that depend on the clock must not change from one query to the next.
     parts = [*computed.values(), *filter(None, [condition])]
     is_moving = any(part.find(*_CLOCKS) or _calls(part, "now") for part in parts)
-    return _tried(facts, describe, derived, place, f"{scratch}_now" if is_moving else None)
+    derived = _tried(facts, describe, derived, place, f"{scratch}_now" if is_moving else None)
+    # One that takes the place of a column is that column, read another way.
+    added = {c: sql.sql("duckdb") for c, sql in computed.items() if c not in table.columns}
+    return with_generated(derived, added, "duckdb")
 
 
 def checked_condition(sql: str, relations: Mapping[str, str]) -> str:
     """A condition from outside the config, held to the same rules."""
+    if not isinstance(sql, str):
+        raise RrcdError(f"where cannot be {sql!r}.", "Give a SQL condition as text.")
     tables = {name: LoadedTable(name, relation=relation) for name, relation in relations.items()}
     return _bound(_parsed(sql, "condition", owner="question"), tables, lambda t: t.relation)
 

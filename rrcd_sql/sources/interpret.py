@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rrcd_sql.engines import Engine
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.names import find_name, written
-from rrcd_sql.model.schema import Exclusion, ForeignKey, Kind, Schema
+from rrcd_sql.model.schema import Column, Exclusion, ForeignKey, Kind, Schema
 from rrcd_sql.sources.attributes import judge, why_useless
 from rrcd_sql.sources.casts import with_types
 from rrcd_sql.sources.config import Config
@@ -126,6 +126,11 @@ def interpret(
         tuple(remarks.notes),
         tuple(precedes),
         generated=tuple(pair for draft in drafts.values() for pair in draft.generated),
+        expressions={
+            Column(name, column): sql
+            for name, draft in drafts.items()
+            for column, sql in draft.table.expressions.items()
+        },
     )
     return Reading(schema, relations, config, keys, links, drafts)
 

@@ -54,6 +54,7 @@ class LoadedTable:
     origin: tuple[str, ...] = ()
     definition: str | None = None
     generated: tuple[tuple[str, str], ...] = ()
+    expressions: Mapping[str, str] = field(default_factory=dict)  # of those, in DuckDB's dialect
     zones: Mapping[str, str] = field(default_factory=dict)
 
     def column(self, name: str) -> str:

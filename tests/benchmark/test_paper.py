@@ -5,10 +5,10 @@ import pytest
 from rrcd_sql.benchmark import paper, paper_tables
 from rrcd_sql.benchmark.cases import Case
 from rrcd_sql.benchmark.tables import Table
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.independence.fast import TestResult
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
 from rrcd_sql.simulation import company_model
@@ -34,8 +34,8 @@ def test_a_dependency_that_only_aggregation_sees_counts_as_saved():
         ("[product, funds, business_unit].budget", "success"),
     }
 
-    def backend(dataset, question):
-        dependent = (dataset.label(question.cause), question.effect.name) in seen
+    def backend(sample, question):
+        dependent = (sample.label(question.cause), question.effect.name) in seen
         return TestResult(0.0 if dependent else 1.0, 0.0, 50)
 
     with Case(COMPANY, 50).saved() as (file, _):

@@ -91,7 +91,7 @@ def test_a_stopped_command_resumes_to_the_same_result(stop, method, location, rr
 
 
 def test_large_checkpoints_are_reused_and_give_their_space_back(location, monkeypatch, computed):
-    monkeypatch.setattr("rrcd_sql.discovery.ordered.products.WORTH_KEEPING", 0)
+    monkeypatch.setattr("rrcd_sql.mechanisms.products.WORTH_KEEPING", 0)
     monkeypatch.setattr("rrcd_sql.catalog.attempt.SMALL_CHECKPOINT", 1000)
     interrupt(stability=2)
     assert query("SELECT max(length(value)) FROM checkpoints")[0][0] > 1000

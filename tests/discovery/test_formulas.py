@@ -4,8 +4,8 @@ import pytest
 
 import rrcd_sql
 from rrcd_sql.discovery.formulas import find_formulas
-from rrcd_sql.discovery.rules import Rules
-from rrcd_sql.discovery.settings import Settings
+from rrcd_sql.model.rules import Rules
+from rrcd_sql.model.settings import Settings
 from tests.discovery.tools import between, discover, family, links, noise
 
 
@@ -96,7 +96,7 @@ def stated(config=None, **columns):
     """The formulas of one table, with no search for other dependencies."""
     with rrcd_sql.connect({"t": pd.DataFrame(columns)}, config, threads=1) as db:
         study = db._study(Settings.of())
-        return [formula.text for formula in find_formulas(study.dataset, Rules(), 1)]
+        return [formula.text for formula in find_formulas(study.sample, Rules(), 1)]
 
 
 def worst_error(text, columns):

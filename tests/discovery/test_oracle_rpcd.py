@@ -5,10 +5,10 @@ import pytest
 from rrcd_sql.discovery.backends import oracle_backend
 from rrcd_sql.discovery.paper.method import learn_as_published, orient_naively
 from rrcd_sql.discovery.pipeline import first_draft
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.model.equivalence import cprcm
 from rrcd_sql.model.oracle import Oracle
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
 from rrcd_sql.simulation import company_model, random_model

@@ -3,8 +3,8 @@
 import pytest
 
 import rrcd_sql
-from rrcd_sql.discovery import limits
-from rrcd_sql.discovery.ordered import budget, objective, screen
+from rrcd_sql.discovery import limits, objective
+from rrcd_sql.discovery.ordered import budget, screen
 from tests.discovery.tools import COMPANY, discover, family, links, noise, statements
 
 
@@ -46,7 +46,7 @@ def test_paths_past_the_budget_are_named(monkeypatch):
 
 def test_a_long_and_wide_table_is_sampled_and_says_so(company, monkeypatch):
     monkeypatch.setattr(budget, "MOST_PRODUCTS", 1)
-    monkeypatch.setattr(budget, "FEWEST_SEARCHED", 1500)
+    monkeypatch.setattr(budget, "SEARCHED_ROWS", 1500)
     result = company.discover(max_hops=4).to_dict()
     assert statements(result) == COMPANY
     assert max(dependency["rows"] for dependency in result["dependencies"]) == 1500

@@ -4,25 +4,27 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rrcd_sql.independence import batches, features
 from rrcd_sql.independence.fast import Query, fast_test
-from rrcd_sql.independence.features import Features, FeatureStore
-from rrcd_sql.independence.scale import Scale
-from rrcd_sql.independence.sharing import Grouping
+from rrcd_sql.model.cache import ByteCache
 from rrcd_sql.model.multisets import Members, Multisets, Values
+from rrcd_sql.model.paths import Path, Term
+from rrcd_sql.samples.bases import ValueBasis
+from rrcd_sql.samples.features import Features
+from rrcd_sql.stats.grouping import Grouping
+from rrcd_sql.stats.scale import Scale
 
 ROWS = 400
 LEVELS = ("a", "b", "c")
 
 
 def run(cause, effect, *given, groupings=(), threads=1):
-    store = FeatureStore(threads=threads)
+    store = ByteCache(2**28)
     columns = [
         c if isinstance(c, Multisets) else Multisets.from_numbers(c)
         for c in (cause, effect, *given)
     ]
     cause, effect, *given = (Features(column, store) for column in columns)
-    return fast_test(Query(cause, effect, given, groupings=groupings))
+    return fast_test(Query(cause, effect, given, groupings=groupings, threads=threads))
 
 
 def multiset(random, rows=ROWS):
@@ -94,7 +96,7 @@ def test_a_shared_neighbour_is_evidence_only_once(groups):
         cause = Multisets(members, Values(random.normal(size=groups)))
         effect = random.normal(size=groups)[members.rows] / 2 + random.normal(size=1000)
         naive.append(run(cause, effect).p_value < 0.05)
-        result = run(cause, effect, groupings=[Grouping(members)])
+        result = run(cause, effect, groupings=[Grouping(members.offsets, members.rows)])
         careful.append(result.p_value < 0.05)
         worth.append(result.groups)
     assert np.mean(naive) > 0.8
@@ -106,7 +108,7 @@ def test_few_groups_do_not_hide_a_cause_that_varies_within_them():
     random = np.random.default_rng(4)
     members, cause = Members.each(random.integers(3, size=2000)), random.normal(size=2000)
     effect = cause / 3 + members.rows + random.normal(size=2000)
-    assert run(cause, effect, groupings=[Grouping(members)]).p_value < 1e-8
+    assert run(cause, effect, groupings=[Grouping(members.offsets, members.rows)]).p_value < 1e-8
 
 
 def test_one_shared_outlier_is_no_dependence():
@@ -133,12 +135,11 @@ def test_neither_units_nor_threads_nor_batches_change_the_answer(monkeypatch):
     random = np.random.default_rng(8)
     cause, given = multiset(random, 3000), multiset(random, 3000)
     effect = np.nan_to_num(cause.means()) / 20 + random.normal(size=3000)
-    groupings = [Grouping(Members.each(random.integers(40, size=3000)))]
+    groupings = [Grouping(np.arange(3001), random.integers(40, size=3000))]
     whole = run(cause, effect, given, groupings=groupings)
     rescaled = run(cause, 1e9 + 1e3 * effect, given, groupings=groupings)
     assert rescaled.p_value == pytest.approx(whole.p_value, rel=1e-3)
-    for module in (batches, features):
-        monkeypatch.setattr(module, "BATCH_ROWS", 500)
+    monkeypatch.setattr("rrcd_sql.stats.batches.BATCH_ROWS", 500)
     one, two = (run(cause, effect, given, groupings=groupings, threads=n) for n in (1, 2))
     assert one == two
     assert one.statistic == pytest.approx(whole.statistic, rel=0.15)
@@ -163,5 +164,5 @@ def test_degenerate_columns_give_a_p_value(numbers):
 def test_some_rows_of_a_column_get_the_same_features_as_all():
     whole = multiset(np.random.default_rng(10), 5000)
     single = whole.take(np.flatnonzero(whole.sizes == 1)[:100])
-    store = FeatureStore()
-    assert Features(single, store, whole.members).parts == Features(whole, store).parts
+    store, basis = ByteCache(2**28), ValueBasis(Term(Path("t"), "x"), whole)
+    assert Features(single, store, basis).parts == Features(whole, store).parts

@@ -12,24 +12,24 @@ from dataclasses import replace
 from functools import cache
 from itertools import takewhile
 
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.discovery.timelines import spans_time
 from rrcd_sql.model.names import listed, written
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import Dependency, Path, nearness, paths_from
+from rrcd_sql.stats.conventions import ENOUGH, SEARCHED_ROWS
 
-MOST_PRODUCTS = 250_000_000_000  # rows × features² of a table, times the columns of the run
-QUICKER = 4  # a question about one column is asked while someone waits
-FEWEST_SEARCHED = 5000  # which give a cause of the minimum strength a t of 7
-FEWEST_PARENTS = 20  # as for any table, fewer rows are too few to test
-CROWD = 100  # rows reached from each base row
+MOST_PRODUCTS = 250_000_000_000  # judgement: a table's rows × features² × the run's columns
+QUICKER = 4  # judgement: a question about one column is asked while someone waits
+CROWD = 100  # rows reached from each base row: their mean keeps the share SMALL of any row's
 
 
+@step(reads="candidates", adds="study")
 def within_budget(draft: Draft) -> Draft:
-    study, before = draft.study, draft.study.dataset.planner
+    study, before = draft.study, draft.study.sample.planner
     study = on_affordable_rows(study, draft.candidates, len(study.schema.attributes))
-    after = study.dataset.planner
+    after = study.sample.planner
     samples = [
         f"{written(table.name)} ({after.rows(table.name):,} of {table.rows:,} rows)"
         for table in study.schema.tables
@@ -48,7 +48,7 @@ def on_affordable_rows(
     study: Study, links: Iterable[Dependency], columns: int, most: int = MOST_PRODUCTS
 ) -> Study:
     """The study, with a sample of each table that is too long for that many columns' causes."""
-    schema, planner = study.schema, study.dataset.planner
+    schema, planner = study.schema, study.sample.planner
     paths: dict[str, set[Path]] = defaultdict(set)
     for path in {link.cause.path for link in links}:
         paths[path.base].add(path)
@@ -57,11 +57,11 @@ def on_affordable_rows(
         paths[table].update(paths_from(schema, table, study.settings.max_hops))
     budget = MOST_PRODUCTS // (QUICKER if study.settings.target else 1) // columns
     sizes = {
-        table: max(FEWEST_SEARCHED, budget // _features(study, around) ** 2)
+        table: max(SEARCHED_ROWS, budget // _features(study, around) ** 2)
         for table, around in paths.items()
     }
     return study.on(
-        study.dataset.over(
+        study.sample.over(
             planner.sampled({table: min(size, most) for table, size in sizes.items()})
         )
     )
@@ -77,6 +77,7 @@ def _features(study: Study, paths: Collection[Path]) -> int:
     return max(sum(each(path) * len(study.schema.table(path.end).attributes) for path in paths), 1)
 
 
+@step(reads="unsearched")
 def declare_unsearched(draft: Draft) -> Draft:
     """A path and its reverse are named once."""
     schema = draft.study.schema
@@ -90,20 +91,21 @@ def declare_unsearched(draft: Draft) -> Draft:
     )
 
 
+@step(adds="candidates")
 def without_crowds(draft: Draft) -> Draft:
     """Leave out paths that go up to a parent and down again to a crowd.
 
     All the flights to one airport are the same crowd for each of them. A mean over it only names
     the airport, and would stand in for everything else about it.
     """
-    study, planner = draft.study, draft.study.dataset.planner.origin
+    study, planner = draft.study, draft.study.sample.planner.origin
 
     @cache
     def is_crowd(path: Path) -> bool:
         ups = list(takewhile(lambda step: step.forward, path.steps))
         if not ups or not path.to_many:
             return False
-        if study.schema.table(ups[-1].target).rows < FEWEST_PARENTS:
+        if study.schema.table(ups[-1].target).rows < ENOUGH:
             return True
         return planner.is_capped(path) and planner.walks(path) > CROWD * planner.rows(path.base)
 

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.fitting import p_values_of, study_of
 from rrcd_sql.discovery.structure import Fate, given_in_words
 from rrcd_sql.model.paths import Dependency
 
 
+@step(reads="every_candidate timed screened_out candidates measured", adds="structure")
 def confirm(draft: Draft) -> Draft:
     """What fails stays as a condition: if it is real after all, others would stand in for it."""
     study, structure = draft.study, draft.structure
 
     def p_value(dependency: Dependency) -> float:
-        return study.ask("confirmation", structure.question(study.dataset, dependency)).p_value
+        return study.ask("confirmation", structure.question(study.sample, dependency)).p_value
 
     def unconfirmed(dependency: Dependency) -> Fate:
         given = tuple(v for v in structure.parents(dependency.effect) if v != dependency.cause)
         reason = (
-            f"The search chose it, but the test{given_in_words(study.dataset, given)} did not "
+            f"The search chose it, but the test{given_in_words(study.sample, given)} did not "
             f"confirm it (p = {p_values[dependency]:.2g}, and {draft.strict_alpha:.2g} is needed)."
         )
         return Fate("removed", reason, given)
@@ -47,6 +48,7 @@ def confirm(draft: Draft) -> Draft:
     return replace(draft, structure=confirmed.hiding(failed))
 
 
+@step(reads="measured", adds="structure")
 def confirm_weak(draft: Draft) -> Draft:
     """A weak link had no say in the order, so it may come from holding a common effect fixed.
 
@@ -57,7 +59,7 @@ def confirm_weak(draft: Draft) -> Draft:
     for dependency in structure.hidden:
         if fates[dependency.undirected()].outcome == "weak":
             study = study_of(draft, dependency)
-            careful = structure.question(study.dataset, dependency)
+            careful = structure.question(study.sample, dependency)
             alone = replace(careful, given=(), forms=careful.forms[:1])
             if (p_value := study.ask("confirmation", alone).p_value) > study.settings.alpha:
                 reason = f"It is weak, and by themselves they are unrelated (p = {p_value:.2g})."

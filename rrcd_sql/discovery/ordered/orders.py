@@ -14,8 +14,10 @@ from graphlib import TopologicalSorter
 from itertools import accumulate
 from typing import Protocol
 
+from rrcd_sql.stats.conventions import MOST_STEPS
+
 Order = list[int]
-GAIN = 1e-3  # anything smaller is rounding
+GAIN = 1e-3  # of the log-likelihood: a ratio of 1.001 is rounding
 
 
 class Scores(Protocol):
@@ -58,8 +60,7 @@ class Orders:
         """`each` is called before every step."""
         graph = {late: list(_members(needed)) for late, needed in enumerate(self.needs)}
         order = self.settled(start or list(TopologicalSorter(graph).static_order()), each=each)
-        before = Order()
-        while order != before:
+        for _ in range(MOST_STEPS):
             before = order
             for cause, effect in self._arrows(before):
                 if self.scores.effort() > 1:
@@ -67,7 +68,8 @@ class Orders:
                 each()
                 trial = self.turned(order, cause, effect)
                 order = trial if trial and self._gain(order, trial) > GAIN else order
-            order = self.settled(order, each=each)
+            if (order := self.settled(order, each=each)) == before:
+                break
         return order
 
     def lead(self, order: Order, cause: int, effect: int) -> float:
@@ -104,8 +106,8 @@ class Orders:
         movable: Collection[int] | None = None,
         each: Callable[[], None] = lambda: None,
     ) -> Order:
-        order, earlier, improved = list(start), earlier_sets(start), True
-        while improved:
+        order, earlier = list(start), earlier_sets(start)
+        for _ in range(MOST_STEPS):
             improved = False
             for column in [at for at in order if movable is None or at in movable]:
                 each()
@@ -114,6 +116,8 @@ class Orders:
                     order.insert(place, column)
                     earlier = earlier_sets(order)
                     improved = movable is not None or self.scores.effort() <= 1
+            if not improved:
+                break
         return order
 
     def _gain(self, order: Order, trial: Order) -> float:

@@ -10,11 +10,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cache
 
-from rrcd_sql.discovery.ordered.objective import Objective
+from rrcd_sql.discovery.objective import Objective
 from rrcd_sql.model.equivalence import Arrow
+from rrcd_sql.stats.conventions import SMALL
 
-LINKS = 0.75  # for each unit of log-odds, so that an outcome's name cannot buy two needless links
-UNLINKED = 0.01  # the share of that loss for columns with no link, which only breaks ties
+LINKS = 0.75  # judgement: so that an outcome's name, at 2.5, is worth under two needless links
 
 
 class Posterior:
@@ -42,7 +42,7 @@ class Posterior:
     def _score(self, column: int, earlier: int) -> float:
         score, _, uses = self._objective.choice(column, earlier)
         return score - sum(
-            loss if bit & uses else loss * UNLINKED
+            loss if bit & uses else loss * SMALL  # with no link, it only breaks ties
             for bit, loss in self._losses[column]
             if bit & earlier
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -9,45 +10,44 @@ from itertools import takewhile
 
 import numpy as np
 
-from rrcd_sql.discovery.dataset import Dataset
-from rrcd_sql.discovery.draft import Draft, Terms
-from rrcd_sql.discovery.ordered.objective import TOLERANCE, Objective
+from rrcd_sql.discovery.draft import Draft, Terms, step
+from rrcd_sql.discovery.objective import Objective
 from rrcd_sql.discovery.ordered.orders import Orders, earlier_sets
 from rrcd_sql.discovery.ordered.prior import Posterior
-from rrcd_sql.discovery.ordered.problem import Problem
-from rrcd_sql.discovery.ordered.selection import Selection
-from rrcd_sql.discovery.orientation.evidence import prior_log_odds
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
 from rrcd_sql.discovery.structure import Fate, Structure, given_in_words
 from rrcd_sql.discovery.timelines import is_lasting_difference
-from rrcd_sql.independence.fast import FEWEST_ROWS
-from rrcd_sql.mechanisms.bases import Form
+from rrcd_sql.mechanisms.choice import choose, sources_of
+from rrcd_sql.mechanisms.problem import Problem
+from rrcd_sql.mechanisms.selection import Selection
+from rrcd_sql.model.evidence import prior_log_odds
 from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.schema import Column
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.conventions import CLEAR, FEWEST, NOTABLE, SMALL, z_score
 
-WEAKEST_SHARE = 0.1  # of the minimum strength: down to it, a cause is held fixed and listed
-# Terms beyond those that decided the order, for one column and for all. Real tables have no end of
-# them, and each must be fitted and tested.
+# Judgement: terms beyond those that decided the order, for one column and for all. Real tables
+# have no end of them, and each must be fitted and tested.
 MOST_WEAKER, MOST_WEAKER_IN_ALL = 8, 160
-CLUSTERED = 3.3  # a z-score, so that chance takes only one effect through other rows in a thousand
-STOPPED = (
-    "The search reached its limit of work, so another order of the columns may fit better. "
-    "With fewer columns, by --target or by `include` in rrcd.toml, it goes further."
-)
 
 Alike = Callable[[Column], Mapping[Path, tuple[float, float]]]  # see `intraclass_correlations`
 
 
+@step(
+    reads="candidates timed screened_out formulas",
+    adds="objective obstacles structure overruled chosen",
+)
 def build_objective(draft: Draft) -> Draft:
     study = draft.study
-    reaching = cache(lambda variable: np.count_nonzero(study.dataset.cells(variable).sizes))
+    reaching = cache(lambda variable: np.count_nonzero(study.sample.cells(variable).sizes))
 
     def obstacle(side: Dependency) -> Fate | None:
         if objection := study.rules.objection(side):
             return Fate("forbidden", f"Your knowledge rules it out: {objection}.")
         if side in study.rules.required:
             return None
-        if reaching(side.cause) < FEWEST_ROWS:  # it would merely single those rows out
+        if reaching(side.cause) < FEWEST:  # it would merely single those rows out
             return Fate("set aside", f"Too few rows of {side.effect.table} reach it.")
         if side.effect in derived:
             return Fate("set aside", f"{side.effect} is computed from other columns.")
@@ -58,13 +58,14 @@ def build_objective(draft: Draft) -> Draft:
         side: obstacle(side) for link in draft.candidates for side in (link, link.reverse())
     }
     possible = [*(side for side in obstacles if not obstacles[side]), *draft.timed]
-    objective = Objective(draft, possible, study.rules.required)
+    objective = draft.objective_of(possible)
     fates = {side: fate for side, fate in obstacles.items() if fate}
     # A repeat on a subsample must not start from what all rows gave.
     fresh = replace(draft, structure=Structure(), overruled=frozenset(), chosen={})
     return replace(fresh, objective=objective, obstacles=fates)
 
 
+@step(reads="candidates timed formulas cues objective obstacles overruled", adds="structure chosen")
 def search_orders(draft: Draft) -> Draft:
     """Given the order, weaker terms join each mechanism, to be held fixed and tested."""
     study, objective = draft.study, draft.objective
@@ -86,7 +87,7 @@ def search_orders(draft: Draft) -> Draft:
 
     forms: dict[Column, tuple[Form, ...]] = {}
     fates, chosen = dict(draft.obstacles), dict(draft.chosen)
-    alike = cache(lambda c: intraclass_correlations(study.dataset, c, forms.get(c, ())))
+    alike = cache(lambda c: intraclass_correlations(study.sample, c, forms.get(c, ())))
     effects = sorted(objective.effects, key=earlier_than.__getitem__)
     for effect in study.progress.each("Choosing each column's causes", effects):
         earlier = earlier_than[effect] & objective.possible_causes(effect)
@@ -101,19 +102,25 @@ def search_orders(draft: Draft) -> Draft:
     lasting = dict.fromkeys(filter(is_lasting_difference, structure.timed), Fate.lasting())
     structure = replace(structure, fates=fates).hiding(lasting)
     found = replace(draft, structure=structure, chosen=chosen)
-    return found.warned(STOPPED) if objective.effort() > 1 else found
+    if objective.effort() <= 1:
+        return found
+    return found.warned(
+        "The search reached its limit of work, so another order of the columns may fit better. "
+        "With fewer columns, by --target or by `include` in rrcd.toml, it goes further."
+    )
 
 
+@step(adds="structure")
 def choose_forms(draft: Draft) -> Draft:
     """The best form of each dependency that another method found."""
-    dependencies = draft.structure.dependencies
+    sample, causes = draft.study.sample, defaultdict(list)
+    for cause, effect in draft.structure.dependencies:
+        causes[effect].append(cause)
     forms = {}
-    objective = Objective(draft, dependencies, set(dependencies))
-    for effect in objective.effects:
-        problem = objective.problem(effect)
-        pooled = {option.form for option in problem.options if option.form.pooled}
-        selection = Selection(problem, WEAKEST_SHARE * TOLERANCE, pooled)
-        forms[effect] = selection.forms(selection.best(selection.reach).state)
+    for effect, terms in causes.items():
+        further = [source for source in sources_of(sample, terms) if source.is_count]
+        counts, least = sample.held_counts(effect), NOTABLE * SMALL
+        forms[effect] = choose(sample, effect, terms, further, counts=counts, least_strength=least)
     return replace(draft, structure=replace(draft.structure, forms=forms))
 
 
@@ -140,23 +147,23 @@ def _chosen(
     most = len(objective.choice(objective.places[effect], earlier).state)
     weaker = min(MOST_WEAKER, MOST_WEAKER_IN_ALL // len(objective.effects))
     # With no room for weak terms, one of full strength may still have missed the shortlist.
-    most, least = most + max(weaker, 1), objective.tolerance * (WEAKEST_SHARE if weaker else 1)
+    most, least = most + max(weaker, 1), objective.tolerance * (NOTABLE if weaker else 1)
     selection = Selection(problem, least, banned, study.settings.alpha, most)
     state = selection.best(earlier).state
-    forms = _with_trend(study.dataset, problem, earlier, selection.forms(state), effect)
+    forms = _with_trend(study.sample, problem, earlier, selection.forms(state), effect)
     return Terms(forms, _fates(draft, effect, forms, selection.shortfalls(state), banned))
 
 
 def _with_trend(
-    dataset: Dataset, problem: Problem, earlier: int, chosen: tuple[Form, ...], effect: Column
+    sample: Sample, problem: Problem, earlier: int, chosen: tuple[Form, ...], effect: Column
 ) -> tuple[Form, ...]:
     """A column's own past can stand in for a trend, which many owners still show together."""
     past = {option.form for option in problem.options if option.form.term.is_past}
     if not any(form.term.column == effect and form.term.path.steps for form in past & {*chosen}):
         return chosen
-    selection = Selection(problem, TOLERANCE, past)
-    trend = [f for f in selection.forms(selection.best(earlier).state) if dataset.is_clock(f.term)]
-    return (*(f for f in chosen if not (trend and dataset.is_clock(f.term))), *trend)
+    selection = Selection(problem, SMALL, past)
+    trend = [f for f in selection.forms(selection.best(earlier).state) if sample.is_clock(f.term)]
+    return (*(f for f in chosen if not (trend and sample.is_clock(f.term))), *trend)
 
 
 def _unidentified(problem: Problem, earlier: int, alike: Alike) -> Iterator[Form]:
@@ -171,8 +178,8 @@ def _unidentified(problem: Problem, earlier: int, alike: Alike) -> Iterator[Form
         ups = form.pooled or tuple(takewhile(lambda step: not step.to_many, path.steps))
         is_in_other_rows = bool(ups) and path.to_many and path.end == path.base
         if (form.pooled or is_in_other_rows) and problem.bits.get(form.variable, 0) & earlier:
-            _, z_score = alike(term.column).get(Path(path.base, ups), (0, 0))
-            if (abs(z_score) > CLUSTERED) == is_in_other_rows:
+            _, score = alike(term.column).get(Path(path.base, ups), (0, 0))
+            if (abs(score) > z_score(CLEAR / 2)) == is_in_other_rows:
                 yield form
 
 
@@ -185,7 +192,7 @@ def _fates(
 ) -> dict[Dependency, Fate]:
     """Why the search passed over each of the effect's possible causes."""
     parents = tuple(form.variable for form in forms if form.is_cause)
-    given, fates = given_in_words(draft.study.dataset, parents), {}
+    given, fates = given_in_words(draft.study.sample, parents), {}
     for cause, (gain, cost) in shortfalls.items():
         reason = (
             f"It adds {max(gain, 0):.1f} to the log-likelihood of {effect}{given}, "

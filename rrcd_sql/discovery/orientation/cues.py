@@ -10,28 +10,32 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from rrcd_sql.discovery.dataset import Dataset
-from rrcd_sql.discovery.draft import Draft
-from rrcd_sql.discovery.orientation.evidence import Evidence, Ground
-from rrcd_sql.discovery.orientation.names import Vocabulary, numbered
+from rrcd_sql.discovery.draft import Draft, step
+from rrcd_sql.discovery.orientation.names import Vocabulary, ends, numbered
+from rrcd_sql.discovery.orientation.totals import totals
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
-from rrcd_sql.mechanisms.families import Encoding
 from rrcd_sql.model.equivalence import Arrow
-from rrcd_sql.model.multisets import Floats
+from rrcd_sql.model.evidence import Evidence, Ground
 from rrcd_sql.model.names import singular, written
 from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.schema import Column, Kind
+from rrcd_sql.samples.encoding import Encoding
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.conventions import (
+    CHANCE,
+    CLEAR,
+    FEW_LEVELS,
+    FITTED_ROWS,
+    NOTABLE,
+    UNUSUAL,
+    z_score,
+)
 
-SAMPLED_ROWS = 16_384
-MOST_LEVELS = 24  # a number with no more values, such as an hour, may stand for levels
-EVEN_ALPHA = 0.05
-BLOCKED = 3.7  # a z-score that chance passes once in ten thousand
-ALIKE = 2.3  # a z-score that chance passes once in a hundred
-ALL_BUT_CONSTANT = 0.9  # an intraclass correlation
 
-
+@step(reads="candidates", adds="study")
 def order_by_facts(draft: Draft) -> Draft:
-    """What dates and generated columns put in order, as far as the user's knowledge allows."""
+    """What dates, generated columns and exact patterns put in order, as far as the user's knowledge allows."""
     study = draft.study
     facts = {
         (early, late): Evidence(Ground.TIME, f"The dates put {early} before {late}.")
@@ -42,18 +46,30 @@ def order_by_facts(draft: Draft) -> Draft:
         (early, late): Evidence(Ground.GENERATED, f"The database computes {late} from {early}.")
         for early, late in study.schema.generated
     }
-    return replace(draft, study=replace(study, rules=study.rules.with_facts(facts)))
+    some = study.sample.at_most(FITTED_ROWS)
+    sides = (side for link in draft.candidates for side in (link, link.reverse()))
+    patterns = {
+        (effect, term.column): Evidence(
+            Ground.RESTATES,
+            f"{term.column} is filled in, or runs on, at only one value of {effect}.",
+        )
+        for term, effect in sides
+        if term.path.hops <= 1 and some.restates(term, effect)
+    }
+    rules = study.rules.with_facts(facts).with_facts(patterns)
+    return replace(draft, study=replace(study, rules=rules))
 
 
+@step(reads="candidates", adds="cues")
 def gather_cues(draft: Draft) -> Draft:
     """For each pair of columns that a candidate joins, in both directions."""
     study = draft.study
     if not study.settings.cues:
         return draft
-    sample = study.dataset.at_most(SAMPLED_ROWS)
-    alike = cache(lambda column: intraclass_correlations(sample, column, ()))
+    some = study.sample.at_most(FITTED_ROWS)
+    alike = cache(lambda column: intraclass_correlations(some, column, ()))
     vocabulary = Vocabulary(study.rules.words)
-    whole = study.dataset.over(study.dataset.planner.origin)  # a sample of a design is not even
+    whole = study.sample.over(study.sample.planner.origin)  # a sample of a design is not even
     own = cache(lambda column: _earliness(whole, vocabulary, column, alike(column)))
     links: dict[Arrow, list[Dependency]] = defaultdict(list)
     for link in draft.candidates:
@@ -67,15 +83,15 @@ def gather_cues(draft: Draft) -> Draft:
         path = side.cause.path
         if not path.steps or path.to_many:
             return
-        share, z_score = alike(side.effect).get(path, (0, 0))
-        if z_score > ALIKE and share < ALL_BUT_CONSTANT:
+        share, score = alike(side.effect).get(path, (0, 0))
+        if score > z_score(UNUSUAL) and share < 1 - NOTABLE:
             reason = (
                 f"{side.cause.column} is a fact about the {singular(path.end)}, which usually "
                 f"stands before its rows of {written(path.base)}."
             )
             yield Evidence(Ground.PARENT, reason)
 
-    cues = {}
+    cues, summed = {}, totals(study.sample, draft.candidates)
     for first, second in study.progress.each("Reading the design and the names", list(links)):
         pair = links[first, second]
         mine = _of_one_value(own(first), [link.cause.path for link in pair])
@@ -84,31 +100,47 @@ def gather_cues(draft: Draft) -> Draft:
         found += [theirs[ground].turned() for ground in theirs if ground not in mine]
         found = [piece for piece in found if piece.share]
         found += numbered(first, second)
+        if firmer := _beyond_words(study.sample, summed, first, second):
+            found = [firmer, *(piece for piece in found if piece.ground.basis != "name")]
         found += [piece for link in pair for piece in parent_first(link)][:1]
         found += [piece.turned() for link in pair for piece in parent_first(link.reverse())][:1]
         if first.table == second.table:
-            found += _plainer(study.dataset, first, second)
+            found += _plainer(study.sample, first, second)
         cues[first, second] = found
         cues[second, first] = [piece.turned() for piece in found]
     return replace(draft, cues=cues)
 
 
+def _beyond_words(
+    sample: Sample, summed: Mapping[Arrow, float], first: Column, second: Column
+) -> Evidence | None:
+    """Evidence on the pair, against which a word in one name does not stand."""
+    for one, other, share in ((first, second, 1), (second, first, -1)):
+        if (rows := summed.get((one, other), 0)) > summed.get((other, one), 0):
+            reason = f"In {rows:.0%} of its rows, {other} is exactly a sum that {one} is part of."
+            return Evidence(Ground.TOTAL, reason, share)
+        is_flag = one.table == other.table and sample.encoding(one).distinct == 2
+        if is_flag and (ending := ends(one, other)):
+            return ending._replace(share=share)
+    return None
+
+
 def _earliness(
-    dataset: Dataset,
+    sample: Sample,
     vocabulary: Vocabulary,
     column: Column,
     alike: Mapping[Path, tuple[float, float]],
 ) -> dict[Ground, Evidence]:
     """What sets one column before the others, or after them."""
-    cells = dataset.cells(Term.own(column))
+    cells = sample.cells(Term.own(column))
     values = cells.values.numbers[cells.members.rows]
     distinct = Encoding.of(cells.values).distinct
-    has_levels = cells.values.kind is Kind.CATEGORY or distinct <= MOST_LEVELS
+    has_levels = cells.values.kind is Kind.CATEGORY or distinct <= 2 * FEW_LEVELS  # as hours are
     is_number = cells.values.kind is Kind.NUMBER
     found = [vocabulary.earliness(column, has_levels=has_levels, is_number=is_number)]
     # In a panel or a blocked trial, each parent has its share of the levels, so its rows differ.
     is_blocked = any(
-        z < -BLOCKED and dataset.planner.all_members(path).sizes.all()
+        z < -z_score(CLEAR / len(alike)) and sample.planner.all_members(path).sizes.all()
         for path, (_, z) in alike.items()
         if path.hops == 1 and not path.to_many
     )
@@ -125,10 +157,10 @@ def _of_one_value(cues: dict[Ground, Evidence], paths: Sequence[Path]) -> dict[G
     return {ground: piece for ground, piece in cues.items() if piece.share <= 0}
 
 
-def _plainer(dataset: Dataset, first: Column, second: Column) -> Iterator[Evidence]:
+def _plainer(sample: Sample, first: Column, second: Column) -> Iterator[Evidence]:
     """What is set or known beforehand tends to have few values, and no gaps."""
     for one, other, share in ((first, second, 1), (second, first, -1)):
-        mine, theirs = (Encoding.of(dataset.cells(Term.own(c)).values) for c in (one, other))
+        mine, theirs = (Encoding.of(sample.cells(Term.own(c)).values) for c in (one, other))
         if 2 * mine.distinct < theirs.distinct:
             yield Evidence(Ground.FEWER_VALUES, f"{one} has far fewer values than {other}.", share)
         if mine.complete and not theirs.complete:
@@ -144,4 +176,4 @@ def _is_even(values: Floats) -> bool:
         return False
     # Counts are whole, so even a perfect balance has some chance: add the variance of rounding.
     statistic = (np.square(counts - counts.mean()).sum() + len(counts) / 12) / counts.mean()
-    return bool(special.chdtr(len(counts) - 1, statistic) < EVEN_ALPHA)
+    return bool(special.chdtr(len(counts) - 1, statistic) < CHANCE)

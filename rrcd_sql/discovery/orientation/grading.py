@@ -8,29 +8,33 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 
-from rrcd_sql.discovery.draft import Draft, Grade
+from rrcd_sql.discovery.draft import Draft, Grade, step
 from rrcd_sql.discovery.ordered.search import orders_of, search_orders
-from rrcd_sql.discovery.orientation.evidence import Evidence, Ground, log_odds
-from rrcd_sql.discovery.orientation.verification import bivariate, cancellations, colliders
+from rrcd_sql.discovery.orientation.verification import (
+    bivariate,
+    cancellations,
+    colliders,
+    screenings,
+)
 from rrcd_sql.discovery.structure import Fate
 from rrcd_sql.model.equivalence import Arrow, Constraints, Junction, constraints_of, orient
+from rrcd_sql.model.evidence import FIRM, SUGGESTED, Evidence, Ground, log_odds
 from rrcd_sql.model.paths import Dependency, Term
+from rrcd_sql.stats.conventions import NOTABLE
 
-FIRM = 2.0  # log-odds of over seven to one; most firm arrows have far more
-SUGGESTED = 1.0  # about three to one
-CONFLICT = 1.4  # four to one against, whatever speaks for it
-TOSS_UP = 0.1  # of the cost of one needless link: an order that leads by less is no better
-WEIGHING_EFFORT = 0.25  # of the search's allowance, where that is used up
-MOST_ALIKE = 2  # pieces of one ground that count, as further ones are rarely independent
+CONFLICT = 1.4  # judgement: four to one against, whatever speaks for it
+WEIGHING_EFFORT = 0.25  # judgement: of the search's allowance, where that is used up
+MOST_ALIKE = 2  # judgement: pieces of one ground that count, as more are rarely independent
 
 Gathered = Iterable[tuple[Arrow, Evidence]]
 
 
+@step(reads="candidates timed formulas cues objective obstacles", adds="overruled structure chosen")
 def overrule_cues(draft: Draft) -> Draft:
     """Where a direct test contradicts the cues, search again without them."""
     contradicted = {
         side
-        for arrow, piece in chain(cancellations(draft), bivariate(draft))
+        for arrow, piece in chain(cancellations(draft), screenings(draft), bivariate(draft))
         if piece.weight <= -CONFLICT and log_odds(draft.cues.get(arrow, ())) > 0
         for side in (arrow, arrow[::-1])
     }
@@ -39,6 +43,7 @@ def overrule_cues(draft: Draft) -> Draft:
     )
 
 
+@step(reads="timed formulas cues overruled objective measured", adds="structure grades")
 def draw_arrows(draft: Draft) -> Draft:
     """An arrow is drawn where every order that fits as well has it, or the evidence suggests it."""
     structure, rules = draft.structure, draft.study.rules
@@ -55,6 +60,7 @@ def draw_arrows(draft: Draft) -> Draft:
     return replace(draft, structure=drawn, grades=grades)
 
 
+@step(reads="structure cues measured", adds="grades")
 def grade_arrows(draft: Draft) -> Draft:
     """For a method that has drawn its own arrows."""
     structure = draft.structure
@@ -74,7 +80,11 @@ def _graded(draft: Draft, constraints: Constraints, more: Gathered) -> dict[Arro
     for arrow in ((d.cause.column, d.effect) for d in draft.structure.dependencies):
         evidence[arrow] = list(draft.cues.get(arrow, ()))
     for arrow, piece in chain(
-        more, colliders(draft, constraints), cancellations(draft), bivariate(draft)
+        more,
+        colliders(draft, constraints),
+        cancellations(draft),
+        screenings(draft),
+        bivariate(draft),
     ):
         if sum(other.ground is piece.ground for other in evidence[arrow]) < MOST_ALIKE:
             evidence[arrow] += [piece] if piece not in evidence[arrow] else []
@@ -156,5 +166,5 @@ def _sparser(draft: Draft, constraints: Constraints) -> Iterator[tuple[Arrow, Ev
     for arrow in draft.study.progress.each("Weighing arrows", doubted):
         if objective.effort() > max(allowance, 1):
             return  # the weaker arrows are left to other evidence
-        if orders.lead(order, *map(place, arrow)) >= TOSS_UP * objective.link_cost(*arrow):
+        if orders.lead(order, *map(place, arrow)) >= NOTABLE * objective.link_cost(*arrow):
             yield arrow, Evidence(Ground.SPARSER, arrows[arrow])

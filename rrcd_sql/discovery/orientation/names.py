@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 
-from rrcd_sql.discovery.orientation.evidence import Evidence, Ground
+from rrcd_sql.model.evidence import Evidence, Ground
 from rrcd_sql.model.names import words
 from rrcd_sql.model.schema import Column
 
@@ -25,8 +25,6 @@ _KINDS = {
     "before": (Ground.BEFORE, True, "taken at the start"),
     "after": (Ground.AFTER, False, "taken at the end"),
 }
-_NEUTRAL, _EITHER = "neutral", "either"
-KINDS_OF_WORD = (*_KINDS, _NEUTRAL)
 
 
 @dataclass(frozen=True)
@@ -44,19 +42,24 @@ class Vocabulary:
         """
         applies = {"words": True, "levels": has_levels, "numbers": is_number}
         name = _words(column.name)
+        if _is_elapsed(name):  # as in days_from_approved_to_shipped, its other words name its ends
+            name = name[:1]
         own = [(kind, _words(text)) for kind, texts in self.own.items() for text in texts]
-        silenced = {word for kind, phrase in own if kind == _NEUTRAL for word in phrase}
+        silenced = {word for kind, phrase in own if kind == "neutral" for word in phrase}
         ours = [
             (kind, phrase)
             for kind, phrase, key in _built_in()
-            if applies[key] and silenced.isdisjoint(phrase)
+            if kind != "spell" and applies[key] and silenced.isdisjoint(phrase)
             # `delivery_day` and `sales_per_month` are no part of the calendar.
-            if kind != "calendar" or len(name) == 1 or name[0] == "is" or "of" in name
+            if kind != "calendar"
+            or len(_words(column.name)) == 1
+            or name[0] == "is"
+            or "of" in name
         ]
         for kind, phrase in reversed([*ours, *sorted(own, key=lambda entry: len(entry[1]))]):
             places = range(len(name) - len(phrase) + 1)
-            if kind != _NEUTRAL and any(name[at : at + len(phrase)] == phrase for at in places):
-                if kind == _EITHER:
+            if kind != "neutral" and any(name[at : at + len(phrase)] == phrase for at in places):
+                if kind == "either":
                     return Evidence(Ground.OUTCOME, "", 0)
                 ground, is_first, meaning = _KINDS[kind]
                 reason = (
@@ -64,6 +67,22 @@ class Vocabulary:
                 )
                 return Evidence(ground, reason, 1 if is_first else -1)
         return None
+
+
+def ends(flag: Column, duration: Column) -> Evidence | None:
+    """A flag such as `churned` beside the length of time that it ends, such as `tenure`."""
+    if not (_has(flag.name, "endings") and _has(duration.name, "lengths")):
+        return None
+    return Evidence(Ground.SPELL, f"By their names, {duration} is a time that {flag} ends.")
+
+
+def _has(name: str, key: str) -> bool:
+    phrases = (" ".join(phrase) for _, phrase, listed in _built_in() if listed == key)
+    return any(f" {phrase} " in f" {' '.join(_words(name))} " for phrase in phrases)
+
+
+def _is_elapsed(name: Phrase) -> bool:
+    return len(name) > 2 and _has(name[0], "units") and _has(name[1], "links")
 
 
 def numbered(first: Column, second: Column) -> Iterator[Evidence]:

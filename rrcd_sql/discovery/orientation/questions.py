@@ -8,8 +8,7 @@ from rrcd_sql.discovery.draft import Draft, Measured
 from rrcd_sql.model.equivalence import Arrow, Constraints, implied_arrows
 from rrcd_sql.model.record import ColumnName, OpenQuestion
 
-MOST_QUESTIONS = 20
-MOST_WEIGHED = 60  # the strongest open links
+MOST_QUESTIONS = 20  # judgement: what a person answers in one sitting
 
 
 def open_questions(draft: Draft) -> list[OpenQuestion]:
@@ -33,7 +32,7 @@ def open_questions(draft: Draft) -> list[OpenQuestion]:
     already = follows()
     settles = {
         arrow: sum(len(follows(a) - already | {frozenset(a)}) for a in (arrow, arrow[::-1])) // 2
-        for arrow in unsettled[:MOST_WEIGHED]
+        for arrow in unsettled[: 3 * MOST_QUESTIONS]
     }
     return [
         OpenQuestion(columns=(ColumnName.of(a), ColumnName.of(b)), settles=settles[a, b])

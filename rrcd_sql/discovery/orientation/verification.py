@@ -8,28 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
-from rrcd_sql.discovery.backends import Question, fast_backend
 from rrcd_sql.discovery.draft import Draft, Measured
-from rrcd_sql.discovery.orientation.evidence import Evidence, Ground
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.mechanisms.bases import Form
+from rrcd_sql.independence.fast import MOST_INTERACTING
+from rrcd_sql.independence.queries import Hypothesis, fast_backend
 from rrcd_sql.model.equivalence import Arrow, Constraints, Junction
+from rrcd_sql.model.evidence import Evidence, Ground
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column
-
-SAMPLED_ROWS = 8192
-MOST_CAUSES = 6  # the strongest of one effect, whose pairs are tested
-PLAIN, UNSEEN = 3.1, 1.96  # z-scores: beyond one chance in a thousand, and within chance
-CLEAR_ALPHA, CHANCE_ALPHA = 0.001, 0.05
-CLEAR_STRENGTH = 0.05  # weaker links cancel by chance too often to tell anything
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.stats.conventions import CHANCE, CLEAR, FITTED_ROWS, NOTABLE, z_score
 
 
 def colliders(draft: Draft, constraints: Constraints) -> Iterator[tuple[Arrow, Evidence]]:
     """Two causes that are unrelated by themselves, and clearly related given their effect."""
-    study = draft.study.on(draft.study.dataset.at_most(SAMPLED_ROWS))
+    study = draft.study.on(draft.study.sample.at_most(FITTED_ROWS // 2))
     dependencies = sorted(
         draft.structure.dependencies,
         key=lambda d: -(draft.measured.get(d, Measured()).strength or 0),
@@ -37,7 +33,7 @@ def colliders(draft: Draft, constraints: Constraints) -> Iterator[tuple[Arrow, E
     for effect in study.progress.each(
         "Testing colliders", sorted({d.effect for d in dependencies})
     ):
-        causes = [d.cause for d in dependencies if d.effect == effect][:MOST_CAUSES]
+        causes = [d.cause for d in dependencies if d.effect == effect][:MOST_INTERACTING]
         for one, other in combinations(causes, 2):
             first, last = sorted((one.column, other.column))
             is_open = first != last and Junction(first, effect, last) in constraints.colliders
@@ -52,7 +48,7 @@ def cancellations(draft: Draft) -> Iterator[tuple[Arrow, Evidence]]:
 
     For the third to be the cause of either, two effects would have to cancel (unfaithfulness).
     """
-    study = draft.study.on(draft.study.dataset.at_most(SAMPLED_ROWS))
+    study = draft.study.on(draft.study.sample.at_most(FITTED_ROWS // 2))
     arrows = {(d.cause.column, d.effect) for d in draft.structure.dependencies}
     for cause, effect in draft.structure.dependencies:
         common = [
@@ -61,13 +57,13 @@ def cancellations(draft: Draft) -> Iterator[tuple[Arrow, Evidence]]:
             if (other.column, effect) in arrows
             and not arrows.isdisjoint([(other.column, cause.column), (cause.column, other.column)])
         ]
-        alone = Question(cause, Term.own(effect), shape=False)
-        if common and study.ask("orientation", alone, backend=fast_backend).p_value > CHANCE_ALPHA:
+        alone = Hypothesis(cause, Term.own(effect), shape=False)
+        if common and study.ask("orientation", alone, backend=fast_backend).p_value > CHANCE:
             for third in common:
                 given = study.ask(
                     "orientation", replace(alone, given=(third,)), backend=fast_backend
                 )
-                if given.p_value < CLEAR_ALPHA and (given.strength or 0) >= CLEAR_STRENGTH:
+                if given.p_value < CLEAR and (given.strength or 0) >= NOTABLE / 2:
                     reason = (
                         f"{cause.column} and {effect} are related only once {third.column} is "
                         "known, as they would be if both caused it."
@@ -78,9 +74,31 @@ def cancellations(draft: Draft) -> Iterator[tuple[Arrow, Evidence]]:
                         yield arrow, Evidence(Ground.CANCELLING, reason, -1)
 
 
+def screenings(draft: Draft) -> Iterator[tuple[Arrow, Evidence]]:
+    """A clear link that vanishes given a third column passes through that column.
+
+    For the third to be the effect of both ends, two effects would have to cancel.
+    """
+    study, structure = draft.study.on(draft.study.sample.at_most(FITTED_ROWS // 2)), draft.structure
+    own = {(d.cause.column, d.effect) for d in structure.dependencies if not d.cause.path.steps}
+    for (first, last), (middle, third) in product(sorted(own), repeat=2):
+        named = any(cue.ground is Ground.OUTCOME for cue in draft.cues.get((last, third), ()))
+        if middle != last or (first, third) not in own or not named:
+            continue
+        others = tuple(term for term in structure.parents(last) if term.column != first)
+        link = Hypothesis(Term.own(first), Term.own(last), others, shape=False)
+        through = replace(link, given=(*others, Term.own(third)))
+        if (
+            study.clear_dependence("orientation", link, CLEAR, NOTABLE)
+            and study.ask("orientation", through, backend=fast_backend).p_value > CHANCE
+        ):
+            reason = f"{first} is tied to {last} only through {third}."
+            yield (last, third), Evidence(Ground.CANCELLING, reason, -1)
+
+
 def bivariate(draft: Draft) -> Iterator[tuple[Arrow, Evidence]]:
     """Relational bivariate orientation, by the intraclass correlation of rows that share a row."""
-    sampled = replace(draft, study=draft.study.on(draft.study.dataset.at_most(SAMPLED_ROWS)))
+    sampled = replace(draft, study=draft.study.on(draft.study.sample.at_most(FITTED_ROWS // 2)))
     for dependency in draft.study.progress.each("Testing arrows", draft.structure.dependencies):
         arrow = dependency.cause.column, dependency.effect
         for side, sign in ((dependency, 1), (dependency.reverse(), -1)):
@@ -94,21 +112,22 @@ def _among_siblings(draft: Draft, side: Dependency) -> Evidence | None:
     A common cause makes them alike, until it is known. A common effect leaves them unrelated, and
     once it is known makes them unlike: if one is high, the others must be low.
     """
-    dataset, (shared, own) = draft.study.dataset, side
-    if not shared.path.reverse().to_many or dataset.planner.is_capped(shared.path):
+    sample, (shared, own) = draft.study.sample, side
+    if not shared.path.reverse().to_many or sample.planner.is_capped(shared.path):
         return None
     forms = draft.structure.forms.get(own, ())
     others = tuple(form for form in forms if form.term.column != shared.column)
     chosen = (form for form in forms if form.source == Form(shared))
-    form = next(chosen, None) or dataset.expansion(Form(shared)).plain
+    form = next(chosen, None) or sample.plain(shared)
     before, after = (
-        intraclass_correlations(dataset, own, given, shared.path).get(shared.path, (0, 0))[1]
+        intraclass_correlations(sample, own, given, shared.path).get(shared.path, (0, 0))[1]
         for given in (others, (*others, form))
     )
+    plain, unseen = z_score(CLEAR), z_score(CHANCE / 2)
     rows = f"Values of {own} that share a {shared.column}"
-    if before > PLAIN and abs(after) < UNSEEN:
+    if before > plain and abs(after) < unseen:
         return Evidence(Ground.EXPLAINED_LIKENESS, f"{rows} are alike only because of it.")
-    if before > -UNSEEN and after < -PLAIN:
+    if before > -unseen and after < -plain:
         reason = f"{rows} offset each other once it is known, as its causes would."
         return Evidence(Ground.UNRELATED_MEMBERS, reason, -1)
     return None
@@ -116,8 +135,8 @@ def _among_siblings(draft: Draft, side: Dependency) -> Evidence | None:
 
 def _meet(study: Study, one: Term, other: Term, effect: Column) -> bool:
     one, other = sorted((one, other), key=lambda term: (not term.path.to_many, term))
-    alone = Question(one, other, groupings=study.dataset.groupings(effect.table), shape=False)
-    if study.ask("orientation", alone, backend=fast_backend).p_value <= CHANCE_ALPHA:
+    alone = Hypothesis(one, other, groupings=study.sample.groupings(effect.table), shape=False)
+    if study.ask("orientation", alone, backend=fast_backend).p_value <= CHANCE:
         return False
     given = replace(alone, given=(Term.own(effect),))
-    return study.ask("orientation", given, backend=fast_backend).p_value < CLEAR_ALPHA
+    return study.ask("orientation", given, backend=fast_backend).p_value < CLEAR

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from rrcd_sql.discovery.backends import Question
 from rrcd_sql.discovery.paper.double_test import double_test, independent
 from rrcd_sql.discovery.structure import Fate, given_in_words
 from rrcd_sql.discovery.study import Study
+from rrcd_sql.independence.queries import Hypothesis
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.triples import neighbours
 
@@ -64,10 +64,10 @@ def _try_sets(
 ) -> None:
     link = side.undirected()
     for given in combinations(others, size):
-        question = Question(side.cause, Term.own(side.effect), given)
+        question = Hypothesis(side.cause, Term.own(side.effect), given)
         p_value = double_test(study, "adjacency", question)
         if p_value > study.settings.alpha and not study.rules.requires_either(link):
-            in_words = given_in_words(study.dataset, given)
+            in_words = given_in_words(study.sample, given)
             if independent(study, "adjacency", question):
                 reason = f"They are independent{in_words} (p = {p_value:.2g})."
             else:

@@ -9,12 +9,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from rrcd_sql.discovery.backends import Question
-from rrcd_sql.discovery.dataset import Operand
 from rrcd_sql.discovery.paper.double_test import independent
 from rrcd_sql.discovery.paper.separation import collider_votes
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.discovery.votes import Vote, accept_in_turn, constraints_from, count_votes
+from rrcd_sql.independence.queries import Hypothesis
 from rrcd_sql.model.equivalence import Junction, orient
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.triples import (
@@ -23,8 +22,9 @@ from rrcd_sql.model.triples import (
     neighbours,
     unshielded_triples,
 )
+from rrcd_sql.samples.sample import Operand
 
-CUTS_PER_END = 2  # those with the shortest paths; the rest say the same more weakly
+CUTS_PER_END = 2  # judgement: those with the shortest paths. The rest say the same more weakly
 
 
 def cut_votes(
@@ -49,7 +49,7 @@ def cut_votes(
 
 
 def _independent(study: Study, cut: CanonicalTriple, given: tuple[Operand, ...]) -> bool | None:
-    return independent(study, "orientation", Question(cut.last, Term.own(cut.first), given))
+    return independent(study, "orientation", Hypothesis(cut.last, Term.own(cut.first), given))
 
 
 def _settled(

@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from rrcd_sql.discovery.backends import Question
-from rrcd_sql.discovery.dataset import Operand
 from rrcd_sql.discovery.study import Study
-from rrcd_sql.independence.fast import TOO_FEW_ROWS
+from rrcd_sql.independence.queries import Hypothesis
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.summaries import Summary
+from rrcd_sql.samples.sample import Operand
 
 
-def double_test(study: Study, phase: str, question: Question) -> float:
+def double_test(study: Study, phase: str, question: Hypothesis) -> float:
     """The smaller of the two p-values."""
     p_value = study.ask(phase, question).p_value
     cause, function = question.cause, study.settings.aggregation
     if p_value <= study.settings.alpha or function == "none" or not _is_multiset(cause):
         return p_value
-    question = replace(question, cause=study.dataset.aggregated(cause, Summary(function)))
-    return min(p_value, study.tester.ask(study.dataset, phase, question, aggregated=True).p_value)
+    question = replace(question, cause=study.sample.aggregated(cause, Summary(function)))
+    return min(p_value, study.tester.ask(study.sample, phase, question, aggregated=True).p_value)
 
 
-def independent(study: Study, phase: str, question: Question) -> bool | None:
+def independent(study: Study, phase: str, question: Hypothesis) -> bool | None:
     """None if there are too few rows to tell."""
-    if TOO_FEW_ROWS in study.ask(phase, question).warnings:
+    if study.ask(phase, question).warnings:
         return None
     return double_test(study, phase, question) > study.settings.alpha
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from rrcd_sql.discovery.draft import Draft
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.paper.adjacencies import Adjacencies, find_adjacencies
 from rrcd_sql.discovery.paper.cut import cut_votes
 from rrcd_sql.discovery.paper.rbo import rbo_votes
@@ -25,7 +25,7 @@ from rrcd_sql.model.equivalence import Arrow, Constraints, orient
 from rrcd_sql.model.paths import Dependency
 from rrcd_sql.model.schema import Column
 
-ORIENTATION_ROWS = 50_000
+ORIENTATION_ROWS = 50_000  # judgement: a hundred times the largest tables of the paper
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Orientation:
 Orient = Callable[[Study, Sequence[Dependency], Sequence[Dependency]], Orientation]
 
 
+@step(reads="candidates", adds="structure")
 def learn_as_published(draft: Draft, orienting: Orient) -> Draft:
     study, candidates = draft.study, draft.candidates
     if study.adjacencies is None:
@@ -76,10 +77,10 @@ def learn_as_published(draft: Draft, orienting: Orient) -> Draft:
 def orient_robustly(
     study: Study, links: Sequence[Dependency], shielding: Sequence[Dependency] = ()
 ) -> Orientation:
-    sampled = study.on(study.dataset.at_most(ORIENTATION_ROWS))
+    sampled = study.on(study.sample.at_most(ORIENTATION_ROWS))
     tallies = count_votes(rbo_votes(sampled, links, shielding), study.settings.vote_rule)
     orientation = _completed(study, links, accept_most(tallies, study.rules.arrows(links), links))
-    if sampled.dataset is study.dataset:
+    if sampled.sample is study.sample:
         return orientation
     warning = (
         f"Orientation tests used a seeded sample of {ORIENTATION_ROWS:,} rows of larger tables."

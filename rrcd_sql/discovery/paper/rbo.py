@@ -13,16 +13,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from rrcd_sql.discovery.backends import Question
-from rrcd_sql.discovery.dataset import Derived, Operand
 from rrcd_sql.discovery.paper.double_test import independent
 from rrcd_sql.discovery.paper.separation import collider_votes
 from rrcd_sql.discovery.study import Study
 from rrcd_sql.discovery.votes import Vote, accept_most, constraints_from, count_votes
-from rrcd_sql.independence.sharing import Grouping
+from rrcd_sql.independence.queries import Hypothesis
 from rrcd_sql.model.equivalence import Arrow, Junction
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.triples import Neighbours, Triple, neighbours, unshielded_triples
+from rrcd_sql.samples.sample import Derived, Operand
+from rrcd_sql.stats.grouping import Grouping
 
 
 def rbo_votes(
@@ -69,9 +69,9 @@ def triple_votes(
     arrows: Collection[Arrow] = (),
 ) -> list[Vote]:
     """Test the triple's first value against its last ones, from the first's table."""
-    first, label = triple.first.column, study.dataset.label
+    first, label = triple.first.column, study.sample.label
     direct = [v.path for v in shields[first] if v.column == triple.last.column]
-    table = study.dataset.planner.triple_table(triple, direct)
+    table = study.sample.planner.triple_table(triple, direct)
     to_middle = Term(triple.first.path.reverse(), triple.middle.name)
     middle = Derived(f"one({label(to_middle)})", triple.middle, table.middle)
     others = "rest" if _bivariate(triple) else "all"
@@ -79,10 +79,11 @@ def triple_votes(
         f"{others}({label(triple.last)}) at {middle.label}", triple.last.column, table.last
     )
     # Rows that share their middle item repeat each other's evidence.
-    groupings = [grouping for grouping in [Grouping(table.middle.members)] if grouping.shared]
+    shared = Grouping(table.middle.members.offsets, table.middle.members.rows)
+    groupings = [shared] * shared.shared
 
     def separates(given: tuple[Operand, ...]) -> bool | None:
-        question = Question(last, Term.own(first), given, groupings=groupings)
+        question = Hypothesis(last, Term.own(first), given, groupings=groupings)
         return independent(study, "orientation", question)
 
     possible = [v for v in linked[first] if (first, v.column) not in arrows or v == to_middle]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from itertools import combinations
 
-from rrcd_sql.discovery.dataset import Operand
-from rrcd_sql.discovery.settings import Settings
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.settings import Settings
+from rrcd_sql.samples.sample import Operand
 
 
 def collider_votes(

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrcd_sql.engines import quoted
-from rrcd_sql.model.multisets import Floats
 from rrcd_sql.model.schema import Column, ForeignKey, Kind
 from rrcd_sql.sources.dates import names
 from rrcd_sql.sources.draft import Draft, left_join
 from rrcd_sql.sources.facts import Facts
 from rrcd_sql.sources.loaded import Storage
+from rrcd_sql.stats.arrays import Floats
 
 COMPARED_ROWS = 20_000
 FEWEST_ROWS = 20

@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rrcd_sql.engines import quoted
-from rrcd_sql.model.multisets import Integers
 from rrcd_sql.model.names import written
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.sources.dates import names
 from rrcd_sql.sources.draft import Draft
 from rrcd_sql.sources.facts import Facts
 from rrcd_sql.sources.words import item_names, words
+from rrcd_sql.stats.arrays import Integers
 
 COMPARED_ROWS = 2000
 AGREEING = 0.99  # a few rows may have been mended by hand

@@ -17,9 +17,10 @@ def with_generated(
     An input that is itself generated passes on its own inputs, as it may be left out later.
     """
     known = [*table.columns, *table.unread]
+    parsed = {name: read for name, sql in expressions.items() if (read := _parsed(sql, dialect))}
     direct = {
-        column: {found for name in _names_in(sql, dialect) if (found := find_name(name, known))}
-        for column, sql in expressions.items()
+        column: {found for name in names if (found := find_name(name, known))}
+        for column, (_, names) in parsed.items()
     }
     pairs = []
     for column in direct:
@@ -27,7 +28,8 @@ def with_generated(
         while further := {name for each in inputs for name in direct.get(each, ())} - inputs:
             inputs |= further
         pairs += [(name, column) for name in inputs - {column}]
-    return replace(table, generated=tuple(sorted(pairs)))
+    stated = {**table.expressions, **{column: sql for column, (sql, _) in parsed.items()}}
+    return replace(table, generated=tuple(sorted({*table.generated, *pairs})), expressions=stated)
 
 
 def generation_expressions(create_table: str) -> dict[str, str]:
@@ -55,12 +57,18 @@ def generation_expressions(create_table: str) -> dict[str, str]:
     return expressions
 
 
-def _names_in(sql: str, dialect: str | None) -> list[str]:
+def _parsed(sql: str, dialect: str | None) -> tuple[str, list[str]] | None:
+    """In DuckDB's dialect, with the names that it reads. None if it reads other rows."""
     # Only here, as sqlglot is slow to import.
     import sqlglot
+    from sqlglot import exp
 
     try:
         expression = sqlglot.parse_one(sql, dialect=dialect)
+        columns = list(expression.find_all(exp.Column))
+        for column in columns:
+            column.set("table", None)
+        is_of_one_row = not expression.find(exp.Select, exp.Window, exp.Explode, exp.Unnest)
+        return (expression.sql("duckdb"), [c.name for c in columns]) if is_of_one_row else None
     except sqlglot.errors.SqlglotError:
-        return []
-    return [column.name for column in expression.find_all(sqlglot.exp.Column)]
+        return None

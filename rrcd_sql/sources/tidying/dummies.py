@@ -11,12 +11,12 @@ import numpy as np
 
 from rrcd_sql.engines import quoted
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.multisets import Floats
 from rrcd_sql.model.names import written
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.sources.draft import Draft
 from rrcd_sql.sources.facts import SAMPLED_ROWS, Facts
 from rrcd_sql.sources.loaded import Remarks, Storage, literal
+from rrcd_sql.stats.arrays import Floats
 
 NO_LEVEL = "(none)"
 # Unrelated flags would be set together in λ rows, and in none with the chance exp(-λ). That must

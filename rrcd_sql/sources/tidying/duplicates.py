@@ -18,13 +18,13 @@ from dataclasses import replace
 import numpy as np
 
 from rrcd_sql.engines import quoted
-from rrcd_sql.model.multisets import Integers
 from rrcd_sql.model.names import written
 from rrcd_sql.model.schema import ForeignKey
 from rrcd_sql.sources.draft import Draft
 from rrcd_sql.sources.facts import Facts
 from rrcd_sql.sources.inference.table_keys import own_key_names
 from rrcd_sql.sources.loaded import LoadedTable, Remarks, Storage, counted
+from rrcd_sql.stats.arrays import Integers
 
 FEWEST_REPEATED = 10  # different rows, from which to estimate the chances
 LEAST_SHARE = 0.01  # fewer copies than this move no test

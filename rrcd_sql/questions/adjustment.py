@@ -1,0 +1,274 @@
+"""The `adjustment` design: compare rows that are alike in what else is recorded.
+
+Whatever predicts the cause or the outcome is held fixed, which is double selection (Belloni,
+Chernozhukov and Hansen, 2014). With μ the outcome's mechanism and Z those terms, the effect of
+setting the cause X to a instead of b is the doubly robust mean (Robins, Rotnitzky and Zhao, 1994)
+
+    (1/n) Σ μ(a, Zᵢ) − μ(b, Zᵢ) + αᵢ (yᵢ − μ(Xᵢ, Zᵢ)),   αᵢ = [Xᵢ = a] / e_a(Zᵢ) − [Xᵢ = b] / e_b(Zᵢ)
+
+where e is the propensity. It is right if either μ or e is. For a step in a number, α is the Riesz
+representer within μ's own features (Chernozhukov, Newey and Singh, 2022). The fit leaves residuals
+orthogonal to those, so that term is zero, and is why the cause's predictors are among them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rrcd_sql.independence.queries import Hypothesis, fast_backend
+from rrcd_sql.mechanisms.choice import UNSCREENED, choose, sources_of
+from rrcd_sql.mechanisms.fitting import Fitter
+from rrcd_sql.mechanisms.interactions import interactions
+from rrcd_sql.mechanisms.regression import Regression
+from rrcd_sql.mechanisms.spec import Spec
+from rrcd_sql.model.counts import term_of
+from rrcd_sql.model.paths import Term
+from rrcd_sql.questions.plan import Stage, seen_along
+from rrcd_sql.questions.question import Change, Question
+from rrcd_sql.questions.roles import Roles
+from rrcd_sql.samples.bases import SOME_CURVES
+from rrcd_sql.samples.changes import Reader
+from rrcd_sql.samples.encoding import Encoding, Family
+from rrcd_sql.samples.forms import Form, Forms
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.conventions import CHANCE, FEWEST
+from rrcd_sql.stats.linear import RIDGE, least_squares
+from rrcd_sql.stats.scale import MOST_CURVES
+
+
+class Adjusted(NamedTuple):
+    """A stage's spec. Its `confounders` predict the cause, and the `unknown` ones are too gappy."""
+
+    spec: Spec
+    loose: frozenset[Form] = frozenset()
+    confounders: frozenset[Term] = frozenset()
+    unknown: frozenset[Term] = frozenset()
+
+
+class Adjustment:
+    """Chooses each stage's spec once, on a sample of the rows."""
+
+    def __init__(self, roles: Roles, sample: Sample) -> None:
+        self.roles, self._sample = roles, sample
+        self._model, self._question = roles.model, roles.question
+        self.of = cache(self._adjusted)
+
+    @cached_property
+    def predictors(self) -> list[Term]:
+        """Of the cause, in its own table. A term with gaps must add to those that have none."""
+        sample, cause = self._sample, self._question.cause
+        sample = sample.only(cause.table, sample.cells(Term.own(cause)).known)
+        parents = {t for t, effect in self.roles.dependencies if effect == cause}
+        terms = sorted(filter(self.roles.may_hold, {*parents, *self._candidates(cause.table)}))
+        whole = [term for term in terms if term.is_past or sample.recorded(term).all()]
+        chosen = sorted(parents.intersection(whole))
+        for offered in (whole, terms)[: 1 + (whole != terms)]:
+            optional = [Form(term) for term in offered if term not in chosen]
+            chosen = [form.variable for form in choose(sample, cause, chosen, optional)]
+        return chosen
+
+    def _candidates(self, table: str) -> list[Term]:
+        return list(filter(self.roles.may_hold, self._sample.nearby(table, self._model.settings)))
+
+    def _adjusted(self, stage: Stage) -> Adjusted:
+        question, is_outcome = self._question, stage.column == self._question.outcome
+        level = question.level if is_outcome else None
+        if stage.exact:
+            return Adjusted(replace(self._model.specs[stage.column], level=level))
+        direct = sorted(t for t in stage.moving if t.column == question.cause and not t.is_past)
+        seen = (seen_along(self._model, t.path, p) for t in direct for p in self.predictors)
+        confounders = {term for terms in seen for term in terms} - stage.moving
+        forms = self._forms(stage, confounders, is_outcome and bool(direct))
+        complete, unknown = self._complete(stage, forms, direct)
+        confounders |= complete - stage.moving
+        shaped = [shape for form in forms for shape in self._shaped(stage, form, confounders)]
+        shaped += self._within_owners(stage)
+        if is_outcome:
+            shaped += self._modifiers(stage, tuple(shaped), direct, complete)
+        fixed = (f for f in shaped if self._is_compared(f) or self._is_fed_back(stage, f))
+        spec = Spec(
+            stage.column,
+            tuple(dict.fromkeys(shaped)),
+            # A random intercept weighs parents alike, and the mean effect weighs rows alike.
+            intercepts=not (is_outcome and direct) or any(term.is_past for term in stage.moving),
+            for_mean=is_outcome,
+            complete=frozenset(complete if is_outcome else ()),
+            level=level,
+        )
+        loose = {form for form in shaped if form.variable in stage.moving}.difference(fixed)
+        return Adjusted(spec, frozenset(loose), frozenset(confounders), frozenset(unknown))
+
+    def _forms(self, stage: Stage, confounders: set[Term], is_open: bool) -> Forms:
+        """The model's own forms, the best of each new term, and whatever else predicts the column.
+
+        A parent's mean of a column stands for a confounder, and stays fixed. That of a mediator
+        would also hold what the cause does to the whole parent, so it is left out.
+        """
+        sample, column, cause = self._sample, stage.column, self._question.cause
+        sample = sample.only(column.table, sample.cells(term_of(column, sample.schema)).known)
+        terms = sorted(stage.moving | stage.held | confounders)
+        counts = sample.counts(term.path for term in terms if Form(term).is_count)
+        required = [term for term in terms if not Form(term).is_count]
+        barred = {term.column for term in required if term.path.to_many and not term.is_past}
+        barred |= {term.column for term in stage.moving} - {cause}
+        optional = [
+            source
+            for source in (sources_of(sample, required) if required else ())
+            if not source.is_cause and source.term not in (form.term for form in counts)
+            if not (source.pooled and source.term.column in barred)
+        ]
+        optional += [Form(t) for t in self._candidates(column.table) if is_open and t not in terms]
+        stored = self._model.specs.get(column, Spec(column, ())).forms
+        kept = [f for f in stored if f.is_cause and f.variable not in stage.moving]
+        forms = choose(sample, column, required, optional, kept=kept, counts=counts)
+        joint = (f for f in stored if f.times and set(f.variables) <= set(required))
+        return (*counts, *forms, *joint)
+
+    def _complete(
+        self, stage: Stage, forms: Forms, direct: Sequence[Term]
+    ) -> tuple[set[Term], set[Term]]:
+        """The terms whose gaps cost rows, and the confounders that would leave too few.
+
+        An average in a gap blocks nothing. That is harmless only in a term that is unrelated to
+        the cause, or to the outcome (White and Thompson, 2005).
+        """
+        sample, own = self._sample, term_of(stage.column, self._sample.schema)
+        complete = {term for term in stage.moving if not term.is_past}
+        used = np.all([sample.cells(own).known, *map(sample.recorded, complete)], axis=0)
+        lags = (term for term in stage.moving if term.is_past)
+        complete |= {
+            t for t in lags if 2 * np.count_nonzero(used & sample.recorded(t)) >= used.sum()
+        }
+        held = [f.variable for f in forms if f.is_cause and f.variable not in stage.moving]
+        gaps = {t: np.count_nonzero(used & ~sample.recorded(t)) for t in held if not t.is_past}
+        whole = tuple(term for term in gaps if not gaps[term] and not sample.is_clock(term))
+        needed, unknown = 2 * len(sample.matrix(own.path.base, forms, used)) + FEWEST, set()
+        for term in sorted((t for t in gaps if gaps[t] and direct), key=lambda t: (gaps[t], t)):
+            ends = Hypothesis(term, direct[0], whole), Hypothesis(term, own, (direct[0], *whole))
+            if all(fast_backend(sample, replace(h, shape=False)).p_value < CHANCE for h in ends):
+                if np.count_nonzero(left := used & sample.recorded(term)) < needed:
+                    unknown.add(term)
+                else:
+                    used, complete = left, complete | {term}
+        return complete, unknown
+
+    def _shaped(self, stage: Stage, form: Form, confounders: set[Term]) -> list[Form]:
+        """A bend that is too faint to select can still confound, so a confounder gets some."""
+        if form.is_cause and form.variable in confounders:
+            return self._flexible(form, SOME_CURVES)
+        if self._is_compared(form):
+            return self._flexible(form, MOST_CURVES)[:1]
+        if self._is_fed_back(stage, form):
+            line, offered = form._replace(curves=0, raw=False), self._sample.expansion(form).forms
+            return [raw if (raw := line._replace(raw=True)) in offered else line]
+        return [form]
+
+    def _flexible(self, form: Form, curves: int) -> list[Form]:
+        """With that many curves. Beside a logarithm, also a line in the user's units."""
+        offered = self._sample.expansion(form).forms
+        alike = [
+            other for other in offered if (other.term, other.seasons) == (form.term, form.seasons)
+        ]
+        bent = (
+            other for other in alike if not other.raw and other.curves <= max(curves, form.curves)
+        )
+        return [max(bent, default=form), *(other for other in alike if other.raw)]
+
+    def _modifiers(
+        self, stage: Stage, forms: Forms, direct: Sequence[Term], complete: set[Term]
+    ) -> list[Form]:
+        """Products with the cause, as one common coefficient is not the mean of unequal effects."""
+        sample, table = self._sample, stage.column.table
+        if complete:
+            sample = sample.only(table, np.all(list(map(sample.recorded, complete)), axis=0))
+        held = (f.variable for f in forms if f.is_cause and f.variable not in stage.moving)
+        others = list(dict.fromkeys([*held, *self._candidates(table)[:UNSCREENED]]))
+        found = list(interactions(sample, stage.column, forms, (direct, others), CHANCE))
+        missing = {t for form in found for t in form.times} - {form.variable for form in forms}
+        return [*map(sample.plain, sorted(missing)), *found]
+
+    def _is_compared(self, form: Form) -> bool:
+        """Whether the form is of a cause whose few values are compared, which a line would blur."""
+        term, question = form.term, self._question
+        is_one_value = form.is_cause and not term.path.to_many and not term.is_past
+        return (
+            is_one_value
+            and term.column == question.cause
+            and question.compares_levels(self._sample)
+        )
+
+    def _is_fed_back(self, stage: Stage, form: Form) -> bool:
+        """Whether it is a moving lag of a measure that also follows its own past.
+
+        Such lags often all but cancel, and feedback magnifies what is left. Bent in different ways,
+        they would stop cancelling once changed, so each must be a line in the user's units.
+        """
+        lags = {term for term in stage.moving if term.is_past}
+        is_fed = form.variable in lags and any(term.column == stage.column for term in lags)
+        return is_fed and self._sample.encoding(stage.column).family is Family.NORMAL
+
+    def _within_owners(self, stage: Stage) -> list[Form]:
+        """In a dated table, compare an owner's rows with each other, as fixed effects do.
+
+        The search offers no such form there, since it reads later rows. It is taken where half of
+        the cause's variance lies within owners, so that it widens the interval by √2 at most.
+        """
+        sample, own = self._sample, Term.own(self._question.cause)
+        if own not in stage.moving or own.path.base not in sample.clocks:
+            return []
+
+        def variance(form: Form) -> float:
+            return float(sample.matrix(own.path.base, [form]).var(axis=1).sum())
+
+        pooled = (Form(own, pooled=parent.steps) for parent in sample.many_parents(own.path.base))
+        return [form for form in pooled if variance(form) <= variance(Form(own)) / 2]
+
+
+class Weighting:
+    """The propensities of the cause's levels in the outcome's fitted rows, and α from them."""
+
+    def __init__(
+        self, question: Question, outcome: Regression, cause: Term, confounders: Collection[Term]
+    ) -> None:
+        self._question, self._outcome, self._cause = question, outcome, cause
+        forms = outcome.spec.forms
+        self._forms = tuple(f for f in forms if f.is_cause and f.variable in confounders)
+        self.levels = outcome.sample.cells(cause).means()[outcome.rows]
+        self.chances = cache(self._chances)
+
+    def least(self, level: float) -> float:
+        """Of Gruber and others (2022), 5 / (√n log n), for a level that has half of the rows."""
+        rows = len(self.levels)
+        return 2 * float(np.mean(self.levels == level)) * 5 / (math.sqrt(rows) * math.log(rows))
+
+    def __call__(self, change: Change) -> Floats:
+        """α / n for one level. Its weights add up to 1, as in Hájek's mean."""
+        has = self.levels == change.size
+        weights = has / np.maximum(self.chances(change.size), max(self.least(change.size), RIDGE))
+        found: Floats = weights / (weights.sum() or 1) * self._reach
+        return found
+
+    @cached_property
+    def _reach(self) -> Floats:
+        """The chance that a row like this is among those that change."""
+        if self._question.items is None:
+            return np.ones(1)
+        sample, observed = self._outcome.sample, self._outcome.observed
+        picked = self._question.picked(sample)[Reader(sample).origins(self._cause)][observed.rows]
+        design = observed.design(self._forms)
+        return np.clip(least_squares(design, picked.astype(float)) @ design, 0, 1)
+
+    def _chances(self, level: float) -> Floats:
+        observed, has = self._outcome.observed, (self.levels == level).astype(float)
+        spec = Spec(self._question.cause, self._forms, Family.LOGIT, intercepts=False)
+        seen = replace(observed, spec=spec, values=has, encoding=Encoding(Family.LOGIT, 2))
+        fitted = Fitter(seen).fitted(spec, self._outcome.sample)
+        chances: Floats = has - fitted.residuals[0].values
+        return chances

@@ -1,0 +1,144 @@
+"""Answer one question: the effect, how it comes about, and how far to trust it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+
+import numpy as np
+
+from rrcd_sql.errors import RrcdError
+from rrcd_sql.mechanisms.model import FittedModel
+from rrcd_sql.mechanisms.spec import Spec
+from rrcd_sql.model.effect import EffectRecord, Period
+from rrcd_sql.model.equivalence import Arrow
+from rrcd_sql.model.paths import Term
+from rrcd_sql.model.progress import Progress
+from rrcd_sql.model.record import ColumnName
+from rrcd_sql.model.schema import Column
+from rrcd_sql.questions import explanation
+from rrcd_sql.questions.adjustment import Adjustment
+from rrcd_sql.questions.breakdown import breakdown, read_category
+from rrcd_sql.questions.cautions import cautions
+from rrcd_sql.questions.checks import checks
+from rrcd_sql.questions.directions import alternatives
+from rrcd_sql.questions.estimation import Estimator, Total
+from rrcd_sql.questions.plan import Plan, chain, reduced
+from rrcd_sql.questions.question import Question, Request
+from rrcd_sql.questions.roles import Casting
+from rrcd_sql.questions.routes import routes
+from rrcd_sql.questions.sensitivity import sensitivity
+from rrcd_sql.samples.sample import MOST_FITTED_ROWS, Sample, rows_to_fit
+from rrcd_sql.stats.conventions import MOST_CELLS
+
+
+def answer(
+    model: FittedModel, question: Question, request: Request, dialect: str, progress: Progress
+) -> EffectRecord:
+    cause, outcome = question.cause, question.outcome
+    casting = Casting(model, question)
+    roles, whole = casting.roles(), casting.model.sample
+    if outcome not in (stage.column for stage in chain(roles)):
+        raise casting.objection()
+    is_known = ~np.isnan(whole.numbers(Term.own(cause)))
+    if not (picked := question.picked(whole) & is_known).any():
+        raise RrcdError(f"No row in use has a {cause} and meets the condition.", "Widen it.")
+    moved = {*roles.later, *(stage.column for stage in chain(roles))}
+    category = None if request.per is None else read_category(whole, question, request.per, moved)
+
+    progress.announce("Fitting mechanisms")
+    # Routes, periods and other directions take many fits, so they get the rows of the choice.
+    aside = Estimator(whole.at_most(rows_to_fit(whole, outcome)), question)
+    adjustment, periods, lags = Adjustment(roles, aside.sample), list[Period](), False
+    if chain(roles) != chain(roles, lags=False):
+        in_time = aside.total(adjustment, reduced(chain(roles), roles))
+        periods = list(explanation.over_time(in_time))
+        if outcome in roles.later and _is_timeless(cause, chain(roles)):
+            model = casting.model
+            model = replace(
+                model, timed=[d for d in model.timed if d.effect == cause or not d.cause.is_past]
+            )
+            adjustment = Adjustment(roles := casting.roles(model=model), aside.sample)
+        else:
+            carried = in_time.after(len(in_time.system.mechanisms), less_at_once=True)
+            lags = outcome not in roles.later or not carried.low <= 0 <= carried.high
+            periods = periods if lags else []
+    plan = reduced(chain(roles, lags=lags), roles)
+    sample = _affordable(whole, aside.sample, [adjustment.of(stage).spec for stage in plan])
+    total = (aside if sample is aside.sample else Estimator(sample, question)).total(
+        adjustment, plan
+    )
+    pushed = aside.total(adjustment, chain(roles, lags=lags))
+
+    def value_under(arrow: Arrow | None) -> float:
+        if arrow is None:
+            return aside.total(adjustment, plan).value
+        other = casting.roles(arrow, model=roles.model)
+        stages = reduced(chain(other, lags=lags), other)
+        return aside.total(Adjustment(other, aside.sample), stages).value if stages else 0.0
+
+    progress.announce("Trying other directions")
+    turned, untried = alternatives(casting, total, value_under)
+    parts, missing = breakdown(total, adjustment, plan, category) if category else ([], [])
+    made, (dose, step) = checks(casting, total, turned), explanation.doses(total)
+    failures = [check.sentence for check in made if not check.passed]
+    warnings = [*failures, *cautions(roles.model, total), *_disagreement(total, pushed), *missing]
+    return EffectRecord(
+        cause=ColumnName.of(cause),
+        outcome=ColumnName.of(outcome),
+        asked=explanation.as_asked(sample, question, request),
+        **total.interval._asdict(),
+        applies_to=explanation.applies_to(total),
+        checks=tuple(made),
+        doubtful=bool(failures),
+        outcome_mean=float(total.outcome.values[total.outcome.rows].mean()),
+        outcome_kind=whole.schema.kind(outcome),
+        rows=len(total.outcome.rows),
+        changed_share=float(picked.sum() / is_known.sum()),
+        unadjusted=explanation.unadjusted(total, dose, step),
+        routes=tuple(routes(pushed, total.interval, set(roles.dependencies))),
+        adjusted_for=tuple(dict.fromkeys(explanation.held_fixed(total))),
+        periods=tuple(periods),
+        breakdown=tuple(parts),
+        curve=tuple(explanation.curve(total)),
+        alternatives=tuple(other.alternative for other in turned),
+        untried_alternatives=untried,
+        sensitivity=sensitivity(total, dose),
+        warnings=tuple(dict.fromkeys(warnings)),
+        sql=explanation.table_sql(total, dialect),
+        version=version("rrcd-sql"),
+    )
+
+
+def _is_timeless(cause: Column, stages: Plan) -> bool:
+    """Whether the cause is the same in all periods, as a patient's treatment is over her visits.
+
+    The past then only passes its effect on. The total is surer without it, and has the first rows.
+    """
+    lags = (term.path for stage in stages for term in stage.moving if term.is_past)
+    return not any(cause.table in (path.base, path.end) for path in lags)
+
+
+def _affordable(whole: Sample, least: Sample, specs: Sequence[Spec]) -> Sample:
+    """Few terms leave room for more rows than they were chosen on."""
+    features = sum(
+        len(part.rows) for spec in specs if not spec.exact for part in least.chosen(spec.forms)
+    )
+    room = min(MOST_CELLS // max(features, 1), MOST_FITTED_ROWS)
+    is_larger = whole is not least and room > max(least.planner.rows(s.column.table) for s in specs)
+    return whole.at_most(room) if is_larger else least
+
+
+def _disagreement(total: Total, pushed: Total) -> Iterator[str]:
+    """The mechanisms, one after another, should give the total too."""
+    if len(pushed.adjusted) > len(total.adjusted):
+        gap = abs(pushed.value - total.value)
+        if gap > total.interval.margin and gap > math.hypot(
+            total.interval.margin, pushed.interval.margin
+        ):
+            yield (
+                f"Pushed through the model's mechanisms, the change gives {pushed.value:+.3g}, and "
+                f"the direct comparison {total.value:+.3g}. Rely on the total, and not on the routes."
+            )

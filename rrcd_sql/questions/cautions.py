@@ -1,0 +1,44 @@
+"""What to know about an effect, although it casts no doubt on the interval."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from rrcd_sql.mechanisms.model import FittedModel
+from rrcd_sql.questions.checks import beyond_range
+from rrcd_sql.questions.estimation import Total
+from rrcd_sql.samples.encoding import Encoding
+from rrcd_sql.stats.conventions import CHANCE, NOTABLE
+
+
+def cautions(model: FittedModel, total: Total) -> Iterator[str]:
+    sample, question, outcome = total.sample, total.question, total.outcome
+    if model.stale:
+        yield f"The result is out of date: {'; '.join(model.stale)}. Discover again."
+    for column in (question.cause, question.outcome):
+        if model.studied is not None and column not in model.studied:
+            yield (
+                f"The result was limited to targets far from {column}, so confounders may be "
+                "missing. Leave the result out, or make both columns its targets."
+            )
+    for name in sorted({mechanism.spec.column.table for mechanism in total.system.mechanisms}):
+        if (used := sample.planner.rows(name)) < model.sample.planner.rows(name):
+            yield (
+                f"{name}: the effect rests on a seeded sample of {used:,} of its "
+                f"{sample.schema.table(name).rows:,} rows."
+            )
+    yield from beyond_range(total, CHANCE) if total.regressions else ()
+    for term in sorted(total.adjusted[question.outcome].confounders):
+        values = sample.cells(term).values
+        shares = Encoding.of(values).shares
+        if len(values.levels) > len(shares) > 0 and shares[-1] >= NOTABLE:
+            yield (
+                f"{term.column} has too many levels to adjust for each. The rarer ones, which have "
+                f"{shares[-1]:.0%} of its rows, count as one, so some confounding may remain."
+            )
+    if (left := 1 - len(outcome.rows) / len(outcome.values)) >= CHANCE:
+        yield (
+            f"{left:.0%} of the rows of {question.outcome.table} lack {question.outcome} or one of "
+            "its causes. The effect is that on the other rows."
+        )
+    yield from sample.planner.notices(t for m in total.system.mechanisms for t in m.spec.variables)

@@ -1,0 +1,202 @@
+"""Whether to rely on an effect. A check that fails makes it doubtful, and says what to do.
+
+Each asks whether an assumption that the interval rests on is visibly broken in these rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rrcd_sql.mechanisms.regression import Regression
+from rrcd_sql.model.counts import name_of
+from rrcd_sql.model.effect import Check
+from rrcd_sql.model.names import listed
+from rrcd_sql.model.paths import Term
+from rrcd_sql.questions.directions import Turned
+from rrcd_sql.questions.estimation import Total
+from rrcd_sql.questions.question import Change, shown
+from rrcd_sql.questions.roles import Casting, Roles
+from rrcd_sql.samples.changes import Changes
+from rrcd_sql.stats.arrays import Mask
+from rrcd_sql.stats.conventions import FEWEST, MOST_STEPS, NOTABLE
+from rrcd_sql.stats.linear import partialled
+
+FAR = 3.0  # residual deviations; one normal row in 370 lies further out
+
+
+def checks(casting: Casting, total: Total, turned: Sequence[Turned]) -> list[Check]:
+    every = (
+        _direction(casting),
+        _own_variation(casting.roles()),
+        _units(total),
+        _roles(total, turned),
+        _overlap(total),
+        _range(total),
+        _gaps(total),
+        _convergence(total),
+    )
+    return [check for check in every if check]
+
+
+def _check(name: str, passing: str, failure: str | None) -> Check:
+    return Check(name=name, passed=not failure, sentence=failure or passing)
+
+
+def _direction(casting: Casting) -> Check:
+    cause, outcome = casting.question.cause, casting.question.outcome
+    chain = [] if casting.roles().is_settled(outcome, cause) else casting.contrary()
+    failure = (
+        f"The evidence has {' → '.join(map(str, chain))}, so this may be the effect in reverse; if "
+        f"{cause} is settled first, give it an earlier tier as knowledge."
+    )
+    passing = f"No firm evidence puts {outcome} before {cause}."
+    return _check("direction", passing, failure if chain else None)
+
+
+def _own_variation(roles: Roles) -> Check | None:
+    """A column in other units is the same lever. Any other formula hides which input moved."""
+    cause, inputs = roles.question.cause, sorted(roles.ingredients)
+    encodings = map(roles.model.sample.encoding, (cause, *inputs))
+    if not inputs or (len(inputs) == 1 and len({e.distinct for e in encodings}) == 1):
+        return None
+    failure = (
+        f"{cause} is computed from {listed(list(map(str, inputs)))}, so this includes whatever "
+        "else they do; ask about a change in one of them."
+    )
+    return _check("own variation", "", failure)
+
+
+def _units(total: Total) -> Check:
+    """How many rows of the cause's table are behind the outcome's, at each level compared."""
+    sample, question, rows = total.sample, total.question, total.outcome.rows
+    counts = {"": sample.planner.rows(question.cause.table)}
+    for term in total.direct[:1]:
+        members = sample.grouping(term.path).means[rows]
+        counts = {"": int(np.count_nonzero(members.sum(axis=0)))}
+        for _, change in question.arms if total.weighting else ():
+            having = members[sample.cells(term).means()[rows] == change.size]
+            level = f" with {shown(sample.cells(term).values, change.size)}"
+            counts[level] = 2 * int(np.count_nonzero(having.sum(axis=0)))  # each arm needs half
+    which = min(counts, key=counts.__getitem__)
+    failure = (
+        f"{question.cause} belongs to only {counts[which] // (1 + bool(which))} rows of "
+        f"{question.cause.table}{which}, so its effect cannot be told from anything else in which "
+        "they differ; use data with more of them."
+    )
+    is_few = counts[which] < FEWEST and bool(total.regressions)
+    return _check("units", "Enough rows have the cause to compare.", failure if is_few else None)
+
+
+def _roles(total: Total, turned: Sequence[Turned]) -> Check:
+    """Another figure counts if it is outside the interval, and has evidence or reverses the answer."""
+    value, low, high = total.interval
+    for other, is_plausible in turned:
+        is_reversed = abs(other.estimate - value) > max(abs(value), abs(other.estimate)) / 2
+        if (is_plausible or is_reversed) and not low <= other.estimate <= high:
+            failure = (
+                f"If {other.first} is settled before {other.then}, the effect is "
+                f"{other.estimate:+.3g} and not {value:+.3g}, and the data cannot tell; say which "
+                "comes first, with `rrcd review` or as knowledge."
+            )
+            return _check("roles", "", failure)
+    return _check("roles", "The answer does not turn on a column whose role is in doubt.", None)
+
+
+def _overlap(total: Total) -> Check | None:
+    """Positivity: rows like each changed one must sometimes have the value that it is given."""
+    outcome, question = total.outcome, total.question
+    if not isinstance(outcome, Regression) or not total.direct:
+        return None
+    confounders = total.adjusted[question.outcome].confounders
+    shares = {
+        change: float(_lacks_likes(total, outcome, change).mean()) for _, change in question.arms
+    }
+    change = max(shares, key=shares.__getitem__)
+    value = (
+        f"{question.cause} = {shown(total.sample.cells(total.direct[0]).values, change.size)}"
+        if total.weighting
+        else f"such a value of {question.cause}"
+    )
+    failure = (
+        f"The groups do not overlap: given {listed(sorted({str(t.column) for t in confounders}) or ['the rest'])}, "
+        f"{shares[change]:.0%} of the rows hardly ever have {value}, so for them this is a guess; "
+        "ask about a smaller change, or keep to comparable rows with `where` in rrcd.toml."
+    )
+    passing = "Like rows with and without the change can be compared."
+    return _check(
+        "overlap", passing, failure if shares[change] >= NOTABLE and confounders else None
+    )
+
+
+def _lacks_likes(total: Total, outcome: Regression, change: Change) -> Mask:
+    if total.weighting:
+        return total.weighting.chances(change.size) < total.weighting.least(change.size)
+    read = total.worlds(change, 0)[0].reads[total.question.outcome]
+    own = next(f for f in outcome.spec.forms if f.is_cause and f.variable == total.direct[0])
+    line = own._replace(curves=0)
+    usual, wanted = (
+        f[-1, outcome.rows] for f in (Changes(read.reader).features(line), read.features(line))
+    )
+    held = tuple(form for form in outcome.spec.forms if not read.moves(form))
+    left = partialled(usual.astype(float), outcome.observed.design(held)[1:])
+    # Where nothing explains the cause, that is a matter of its range.
+    limit = FAR * left.std()
+    return np.asarray(
+        (np.abs(left + wanted - usual) > limit)
+        & (np.abs(left) <= limit)
+        & (np.abs(wanted - usual.mean()) <= FAR * usual.std())
+    )
+
+
+def beyond_range(total: Total, least: float) -> Iterator[str]:
+    """For each change that takes at least that share of its rows outside the data."""
+    sample, question = total.sample, total.question
+    values, encoding = (
+        sample.cells(Term.own(question.cause)).values,
+        sample.encoding(question.cause),
+    )
+    numbers, (low, high) = sample.numbers(Term.own(question.cause)), encoding.ends
+    for _, change in question.arms if encoding.scale else ():
+        changed = change(numbers[question.picked(sample) & ~np.isnan(numbers)])
+        if (beyond := np.mean((changed < low) | (changed > high))) >= least:
+            yield (
+                f"In {beyond:.0%} of the changed rows, {question.cause} leaves the range of the "
+                f"data, {shown(values, low, 6)} to {shown(values, high, 6)}, "
+                + (
+                    "and was stopped at the least value"
+                    if changed.min() < encoding.floor
+                    else "where a line is carried on and a curve levels off"
+                )
+                + "; a smaller change is surer."
+            )
+
+
+def _range(total: Total) -> Check:
+    failure = next(beyond_range(total, 1 / 2), None) if total.regressions else None
+    return _check("range", "Most changed rows stay within the range of the data.", failure)
+
+
+def _gaps(total: Total) -> Check | None:
+    unknown = sorted(
+        {str(t.column) for adjusted in total.adjusted.values() for t in adjusted.unknown}
+    )
+    failure = (
+        f"Too few rows have {listed(unknown or [''])} to hold it fixed, though it goes with both "
+        "columns; fill it in, or exclude it if it comes later."
+    )
+    return _check("gaps", "", failure) if unknown else None
+
+
+def _convergence(total: Total) -> Check:
+    schema = total.sample.schema
+    stuck = [name_of(m.spec.column, schema) for m in total.regressions if not m.converged]
+    failure = None
+    if stuck:
+        failure = (
+            f"The fit of {listed(stuck)} did not converge; exclude columns that all but decide it."
+        )
+    elif len(total.worlds(total.question.change, 0)[0].periods) == MOST_STEPS:
+        failure = f"The effect had not settled after {MOST_STEPS} periods; rely only on the first periods."
+    return _check("convergence", "Every fit converged.", failure)

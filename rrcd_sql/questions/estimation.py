@@ -1,0 +1,187 @@
+"""An effect and its influence function.
+
+The effect F depends on a linear predictor's coefficients β chiefly through one number: the mean
+change m of that column. Row i moves m by (∂m/∂β)′ (XVX′)⁻¹ xᵢ rᵢ. For the outcome F is m itself, and
+for an earlier stage ∂F/∂m is measured by pushing the change through once more.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy import sparse
+
+from rrcd_sql.mechanisms.fitting import fit
+from rrcd_sql.mechanisms.intervention import System, World
+from rrcd_sql.mechanisms.regression import Regression
+from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Column
+from rrcd_sql.questions.adjustment import Adjusted, Adjustment, Weighting
+from rrcd_sql.questions.plan import Plan
+from rrcd_sql.questions.question import Change, Question
+from rrcd_sql.samples.changes import Reader
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
+
+
+class Arm(NamedTuple):
+    """A change with its sign in the effect, after so many `periods`, or with 0 once it settles."""
+
+    sign: int
+    change: Change
+    periods: int = 0
+
+
+class Estimator:
+    """Fits each spec once on one sample, whichever plans it is in."""
+
+    def __init__(self, sample: Sample, question: Question) -> None:
+        self.sample, self.question, self.reader = sample, question, Reader(sample)
+        self._fit = cache(lambda adjusted: fit(adjusted.spec, sample, adjusted.loose))
+
+    def total(self, adjustment: Adjustment, plan: Plan) -> Total:
+        adjusted = {stage.column: adjustment.of(stage) for stage in plan}
+        moving = {stage.column: stage.moving for stage in plan}
+        mechanisms = list(map(self._fit, adjusted.values()))
+        system = System(self.reader, mechanisms, moving, self.question.outcome)
+        return Total(self.question, system, adjusted)
+
+
+class Total:
+    def __init__(
+        self, question: Question, system: System, adjusted: Mapping[Column, Adjusted]
+    ) -> None:
+        self.question, self.system, self.adjusted = question, system, adjusted
+        self.sample, self.outcome = system.reader.sample, system.outcome
+        self.regressions = [m for m in system.mechanisms if isinstance(m, Regression)]
+        self.arms = [Arm(*arm) for arm in question.arms]
+        self.worlds = cache(self._worlds)
+
+    @cached_property
+    def direct(self) -> list[Term]:
+        """The cause, as the outcome's own mechanism reads it."""
+        terms = self.system.moving[self.question.outcome]
+        return sorted(t for t in terms if t.column == self.question.cause and not t.is_past)
+
+    @cached_property
+    def weighting(self) -> Weighting | None:
+        """Where each of the outcome's rows has one level of the cause."""
+        question, outcome = self.question, self.outcome
+        if not isinstance(outcome, Regression) or outcome.spec.intercepts:
+            return None
+        [cause, *others] = self.direct
+        if others or cause.path.to_many or not question.compares_levels(self.sample):
+            return None
+        return Weighting(question, outcome, cause, self.adjusted[question.outcome].confounders)
+
+    @cached_property
+    def value(self) -> float:
+        return self._value(self.arms)
+
+    @cached_property
+    def interval(self) -> Interval:
+        return self._estimate(self.arms, self._slopes).interval
+
+    def of_other(self, change: Change) -> Interval:
+        """Another change of the cause, with the same baseline."""
+        if change == self.question.baseline:
+            return Interval(0.0, 0.0, 0.0)
+        return self._estimate([Arm(1, change), *self.arms[1:]], self._slopes).interval
+
+    def after(self, periods: int, *, less_at_once: bool = False) -> Interval:
+        """The effect of a change that began that many periods ago."""
+        arms = [arm._replace(periods=periods + 1) for arm in self.arms]
+        arms += [Arm(-arm.sign, arm.change, 1) for arm in self.arms if less_at_once]
+        return self._estimate(arms, self._slopes_in(arms)).interval
+
+    def _worlds(self, change: Change, periods: int) -> list[World]:
+        done = {self.question.cause: self.question.changed(self.sample, change)}
+        return [self.system.intervene(done, draw, periods) for draw in range(self.system.draws)]
+
+    def _signed(self, arms: Sequence[Arm]) -> list[tuple[float, World]]:
+        share = 1 / self.system.draws
+        return [(a.sign * share, world) for a in arms for world in self.worlds(a.change, a.periods)]
+
+    def _weights(self, arms: Sequence[Arm]) -> Floats | None:
+        """α / n, in the outcome's units for each unit of its residuals."""
+        if self.weighting is None or not isinstance(self.outcome, Regression):
+            return None
+        weights = np.sum([arm.sign * self.weighting(arm.change) for arm in arms], axis=0)
+        return np.asarray(self.outcome.law.unit * weights)
+
+    def _value(self, arms: Sequence[Arm]) -> float:
+        value = sum(share * world.periods[-1] for share, world in self._signed(arms))
+        if (weights := self._weights(arms)) is not None:
+            value += float(weights @ cast(Regression, self.outcome).residuals[0].values)
+        return value
+
+    def _gradient(self, mechanism: Regression, arms: Sequence[Arm]) -> Floats:
+        reads = ((share, world.reads[mechanism.spec.column]) for share, world in self._signed(arms))
+        return np.asarray(
+            np.sum([share * mechanism.gradient(read) for share, read in reads], axis=0)
+        )
+
+    @cached_property
+    def _slopes(self) -> list[Floats]:
+        return self._slopes_in(self.arms)
+
+    def _slopes_in(self, arms: Sequence[Arm]) -> list[Floats]:
+        """∂F/∂m for each predictor of each regression, over a step of one standard error."""
+
+        def slope(mechanism: Regression, predictor: int, gradient: Floats) -> float:
+            if mechanism is self.outcome and not self.system.has_lags:
+                return 1.0
+            residuals = mechanism.residuals[predictor]
+            if not (
+                error := float(
+                    np.linalg.norm(residuals.weighted(gradient).weights * residuals.values)
+                )
+            ):
+                return 0.0
+            step = residuals.root.T @ (residuals.root @ gradient)  # the likeliest that moves m
+            nudged = mechanism.nudged(predictor, step * error / (step @ gradient))
+            again = self.system.replaced(mechanism, nudged).intervene
+            moves = (
+                share * (again(w.done, w.draw, len(w.periods)).periods[-1] - w.periods[-1])
+                for share, w in self._signed(arms)
+            )
+            return sum(moves) / error
+
+        return [
+            np.array(
+                [slope(mechanism, *each) for each in enumerate(self._gradient(mechanism, arms))]
+            )
+            for mechanism in self.regressions
+        ]
+
+    def _estimate(self, arms: Sequence[Arm], slopes: Sequence[Floats]) -> Estimate:
+        outcome, column = self.outcome, self.question.outcome
+        gains = np.sum([s * outcome.gains(w.reads[column]) for s, w in self._signed(arms)], axis=0)
+        shares, influences = (gains - gains.mean()) / len(gains), []
+        for mechanism, own in zip(self.regressions, slopes, strict=True):
+            added = self._weights(arms) if mechanism is outcome else None
+            gradients = zip(
+                mechanism.residuals, self._gradient(mechanism, arms) * own[:, None], strict=True
+            )
+            weighted = [residuals.weighted(gradient, added) for residuals, gradient in gradients]
+            own_shares = shares if mechanism is outcome else None
+            influences.append(Influence(weighted, self._clusters(mechanism), own_shares))
+        is_sampled = len(outcome.values) < self.sample.schema.table(column.table).rows
+        if not isinstance(outcome, Regression) and is_sampled:
+            influences.append(Influence([], shares=shares))
+        return Estimate(self._value(arms), influences)
+
+    def _clusters(self, mechanism: Regression) -> list[sparse.csr_array]:
+        """Shared neighbours, and the rows to which a changed term belongs, however few."""
+        paths = {
+            term.path for term in self.system.moving[mechanism.spec.column] if not term.is_past
+        }
+        owners = (self.sample.grouping(path) for path in sorted(paths) if not path.to_many)
+        units = [
+            (owner.means[mechanism.rows] > 0).astype(float) for owner in owners if owner.shared
+        ]
+        return [*units, *mechanism.observed.clusters()]

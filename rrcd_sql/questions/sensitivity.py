@@ -1,0 +1,51 @@
+"""How strong an unrecorded confounder would have to be (Cinelli and Hazlett, JRSS B, 2020).
+
+The robustness value is ½ (√(f⁴ + 4f²) − f²), where f² = R² / (1 − R²) for the partial R² of the
+cause in a least-squares fit of the outcome. That is about rows, so no sandwich enters it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from rrcd_sql.mechanisms.regression import Regression
+from rrcd_sql.model.effect import Confounder, Sensitivity
+from rrcd_sql.model.schema import Column
+from rrcd_sql.questions.estimation import Total
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.linear import partial_r_squared
+
+
+def sensitivity(total: Total, dose: Floats) -> Sensitivity:
+    """`dose` is the cause as one number for each of the outcome's base rows."""
+    outcome = total.outcome
+    if not isinstance(outcome, Regression):
+        return Sensitivity(needed=1.0)  # nothing confounds a formula
+    known = ~np.isnan(dose[outcome.rows])
+    x, y = dose[outcome.rows][known], outcome.observed.values[known]
+    read = total.worlds(total.question.change, 0)[0].reads[total.question.outcome]
+    held = [form for form in outcome.spec.forms if not read.moves(form)]
+
+    def features(forms: Iterable[Form]) -> Floats:
+        return outcome.observed.design(tuple(forms))[1:, known]
+
+    def confounder(column: Column) -> Confounder:
+        own = [form for form in held if form.is_cause and form.term.column == column]
+        added, others = features(own), features(form for form in held if form not in own)
+        return Confounder(
+            column=str(column),
+            of_cause=partial_r_squared(x, added, others),
+            of_outcome=partial_r_squared(y, added, np.vstack([x, others])),
+        )
+
+    if not known.any():
+        return Sensitivity(needed=0.0)
+    share = partial_r_squared(y, x, features(held))
+    needed = 2 / (1 + math.sqrt(4 / share - 3)) if share else 0.0
+    columns = sorted({term.column for term in total.adjusted[total.question.outcome].confounders})
+    strongest = max(map(confounder, columns), key=lambda c: c.of_cause * c.of_outcome, default=None)
+    return Sensitivity(needed=needed, strongest=strongest)

@@ -1,0 +1,61 @@
+"""Tell, from exact patterns, that a term follows from an outcome.
+
+A refund or a day of leaving exists only if the customer left, and a tenure stops when they do. Such
+a term predicts the outcome almost perfectly, and is never its cause.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from rrcd_sql.model.multisets import Multisets
+from rrcd_sql.samples.encoding import Encoding
+from rrcd_sql.stats.arrays import Floats, Mask
+from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, FEWEST, NOTABLE, SMALL, UNLIKELY
+from rrcd_sql.stats.linear import partial_r_squared
+
+
+def states_of(cells: Multisets) -> Floats | None:
+    """A flag's or a category's level in each row, or whether an amount is above zero."""
+    encoding = Encoding.of(cells.values)
+    return encoding.levels(cells.values.numbers[cells.members.rows]) if encoding.shares else None
+
+
+def filled(cells: Multisets, *, is_count: bool = False) -> list[Mask]:
+    """Ways of telling the rows that have something from those with NULL, 0 or a like default."""
+    if is_count:
+        return [cells.means() > 0]
+    masks, encoding = [cells.known], Encoding.of(cells.values)
+    if encoding.scale and encoding.distinct > FEW_LEVELS and cells.members.single:
+        numbers = cells.means()
+        masks += [cells.known & (numbers != end) for end in encoding.ends]
+    return [mask for mask in masks if FEWEST <= np.count_nonzero(mask) <= (1 - SMALL) * len(mask)]
+
+
+def exists_only_if(states: Floats, has: Mask) -> bool:
+    """Whether the rows that have it are all in one state, beyond any accident.
+
+    A group that is always in the commonest state is only spared, unless it is all of that state.
+    """
+    known = ~np.isnan(states)
+    every = np.bincount(states[known].astype(int), minlength=1)
+    having = np.bincount(states[known & has].astype(int), minlength=len(every))
+    state = int(having.argmax())
+    if having.sum() - having[state] > SMALL * min(having.sum(), every.sum() - every[state]):
+        return False
+    is_spared = state == every.argmax() and having[state] < (1 - SMALL) * every[state]
+    chance = special.xlogy(having[state], every[state] / max(every.sum(), 1))
+    return bool(chance < UNLIKELY and not is_spared)
+
+
+def runs_until(states: Floats, numbers: Floats, starts: Floats) -> bool:
+    """Whether it is the time since the start in the rows of just one state: a censored duration."""
+    known = ~np.isnan(numbers + starts)
+    groups = [
+        rows for state in (0, 1) if np.count_nonzero(rows := known & (states == state)) >= ENOUGH
+    ]
+    shares = [
+        partial_r_squared(numbers[g], starts[g] - starts[g].mean(), np.empty(0)) for g in groups
+    ]
+    return len(shares) == 2 and max(shares) > 1 - SMALL and min(shares) < 1 - NOTABLE
