@@ -104,7 +104,7 @@ class Poisson(Law):
     is_drawn = True
 
     def log_jacobian(self, values: Floats) -> float:
-        return -float(np.log(values + self.encoding.shift / 6).sum()) / 2
+        return -float(np.log(values + (self.encoding.shift or 1) / 6).sum()) / 2
 
     def moved(self, motion: Motion) -> Floats:
         """A count gains events at the added rate, so it can rise from zero, or is thinned."""

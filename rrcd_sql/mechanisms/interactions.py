@@ -17,8 +17,8 @@ from rrcd_sql.samples.expansions import products
 from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats
-from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS
-from rrcd_sql.stats.linear import least_squares, partial_r_squared, partialled
+from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, ROUNDING
+from rrcd_sql.stats.linear import information_root, least_squares, partial_r_squared, partialled
 
 
 def interactions(
@@ -72,6 +72,14 @@ def interactions(
         mains, both = np.vstack([line(a), line(b)]), products(line(a), line(b))
         held = np.vstack([given, mains, np.square(mains)])
         left, free = partialled(response, held), partialled(both, held)
+        # A product that is missing from the data, or rests on a row or two, cannot be measured.
+        leverages = np.square(information_root(free, np.ones(free.shape[1])) @ free)
+        if (
+            leverages.sum(axis=0).max() > 1 / 2
+            or free.var(axis=1).min() < ROUNDING
+            or leverages.sum() < len(free) - 1 / 2
+        ):
+            continue
         moments = products(left, free)
         statistic = moments.sum(axis=1) @ least_squares(moments, np.ones(moments.shape[1]))
         is_strong = partial_r_squared(left, free, free[:0]) >= least_strength

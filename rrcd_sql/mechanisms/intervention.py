@@ -59,7 +59,8 @@ class System:
             for m in mechanisms
             if isinstance(m, Regression) and m.law.is_drawn and m.spec.column in self._read
         ]
-        self.draws = int(np.clip(FITTED_ROWS // min(drawn, default=FITTED_ROWS), 1, MOST_DRAWS))
+        draws = FITTED_ROWS // min(drawn, default=FITTED_ROWS)
+        self.draws = 1 if self.has_lags else int(np.clip(draws, 1, MOST_DRAWS))  # periods cost more
 
     def replaced(self, old: Mechanism, new: Mechanism) -> System:
         mechanisms = [new if mechanism is old else mechanism for mechanism in self.mechanisms]

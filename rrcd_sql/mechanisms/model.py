@@ -122,9 +122,19 @@ def _link(found: Finding | WeakLink, sample: Sample) -> Link:
         schema.kind(term.column)
     if isinstance(found, WeakLink):
         return Link(dependency, 0.0, 0.0, found.strength)
-    odds = sum(cue.weight for cue in found.cues) if found.cues else SUGGESTED * found.directed
+    # A lever nearly always has fewer values and gaps than the columns around it, whatever they are.
+    plain = {ground.name.lower() for ground in (Ground.FEWER_VALUES, Ground.COMPLETE)}
+    odds = (
+        sum(cue.weight for cue in found.cues if cue.ground not in plain)
+        if found.cues
+        else SUGGESTED * found.directed
+    )
     named = sum(cue.weight for cue in found.cues if cue.ground == Ground.OUTCOME.name.lower())
-    return Link(dependency, 0.0 if found.contested else odds, named, found.strength or 0.0)
+    if odds <= -SUGGESTED:  # the search drew it against the evidence
+        dependency, odds, named = dependency.reverse(), -odds, -named
+    elif found.contested:
+        odds = named = 0.0
+    return Link(dependency, odds, named, found.strength or 0.0)
 
 
 def _against(now: Rules, earlier: Rules, links: Sequence[Link]) -> Iterator[str]:

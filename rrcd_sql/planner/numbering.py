@@ -18,10 +18,11 @@ from rrcd_sql.errors import RrcdError
 from rrcd_sql.model.clocks import clock_term, scale_of
 from rrcd_sql.model.multisets import Values
 from rrcd_sql.model.paths import Path
-from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
+from rrcd_sql.model.schema import Column, ForeignKey, Kind, Schema, Table
 from rrcd_sql.model.windows import Grain
 from rrcd_sql.planner.scales import with_scales
 from rrcd_sql.stats.arrays import Floats, Integers
+from rrcd_sql.stats.scale import LARGEST
 
 AS_VALUE = {
     Kind.NUMBER: "TRY_CAST({} AS DOUBLE)",
@@ -155,7 +156,7 @@ class Numbering:
             )
         order = np.argsort(found["item"].to_numpy(), kind="stable")
         return {
-            column: encoded(found[f"value_{position}"], kind, order)
+            column: _bounded(encoded(found[f"value_{position}"], kind, order), Column(name, column))
             for position, (column, kind) in enumerate(table.attributes.items())
         }
 
@@ -242,6 +243,20 @@ class Numbering:
     def _store(self, name: str, sql: str, numbered_by: list[str] | None = None) -> None:
         self.engine.store(name, sql, numbered_by=numbered_by or ())
         self._stored.add(name)
+
+
+def _bounded(values: Values, column: Column) -> Values:
+    """A few vast numbers are far values either way. A column of them has no usable scale."""
+    is_vast = np.abs(values.numbers) > LARGEST
+    if 2 * np.count_nonzero(is_vast) > np.count_nonzero(~np.isnan(values.numbers)):
+        raise RrcdError(
+            f"Most values of {column} are beyond {LARGEST:g}, which is too large to work with.",
+            "Scale it with `computed` in rrcd.toml, or exclude it.",
+            table=column.table,
+            column=column.name,
+        )
+    values.numbers[is_vast] = np.copysign(LARGEST, values.numbers[is_vast])
+    return values
 
 
 def encoded(column: pa.ChunkedArray, kind: Kind, order: Integers) -> Values:

@@ -149,6 +149,11 @@ class Past:
             encoded(column, Kind.CATEGORY if term.summary is Summary.MODE else Kind.NUMBER, order)
             for term, column in zip(wanted, found.columns[1:], strict=True)
         )
+        for term, values in zip([*wanted][1:], others, strict=True):
+            if term.summary in (Summary.SUM, Summary.MEAN):
+                # An engine's threads add in any order, which shows in the last digits.
+                fraction, exponent = np.frexp(values.numbers)
+                values.numbers[:] = np.ldexp(fraction.astype(np.float32).astype(float), exponent)
         answers = [self._where_dated(counted.numbers, path), *others]
         return _Answers(dict(zip(wanted, answers, strict=True)))
 

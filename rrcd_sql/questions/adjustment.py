@@ -47,6 +47,7 @@ class Adjusted(NamedTuple):
     """A stage's spec. Its `confounders` predict the cause, and the `unknown` ones are too gappy."""
 
     spec: Spec
+    moving: frozenset[Term]
     loose: frozenset[Form] = frozenset()
     confounders: frozenset[Term] = frozenset()
     unknown: frozenset[Term] = frozenset()
@@ -68,34 +69,42 @@ class Adjustment:
         parents = {t for t, effect in self.roles.dependencies if effect == cause}
         terms = sorted(filter(self.roles.may_hold, {*parents, *self._candidates(cause.table)}))
         whole = [term for term in terms if term.is_past or sample.recorded(term).all()]
-        chosen = sorted(parents.intersection(whole))
+        chosen: list[Term] = []
         for offered in (whole, terms)[: 1 + (whole != terms)]:
             optional = [Form(term) for term in offered if term not in chosen]
             chosen = [form.variable for form in choose(sample, cause, chosen, optional)]
         return chosen
 
     def _candidates(self, table: str) -> list[Term]:
-        return list(filter(self.roles.may_hold, self._sample.nearby(table, self._model.settings)))
+        near = self._sample.nearby(table, self._model.settings)
+        return list(
+            filter(self.roles.may_hold, [*near, *filter(None, [self._sample.clocks.get(table)])])
+        )
 
     def _adjusted(self, stage: Stage) -> Adjusted:
         question, is_outcome = self._question, stage.column == self._question.outcome
         level = question.level if is_outcome else None
         if stage.exact:
-            return Adjusted(replace(self._model.specs[stage.column], level=level))
+            return Adjusted(replace(self._model.specs[stage.column], level=level), stage.moving)
         direct = sorted(t for t in stage.moving if t.column == question.cause and not t.is_past)
         seen = (seen_along(self._model, t.path, p) for t in direct for p in self.predictors)
         confounders = {term for terms in seen for term in terms} - stage.moving
+        if lags := {term.column for term in stage.moving if term.is_past}:
+            # With lags, the past of what moves cannot be held fixed. It moves too, or is left out.
+            fed = {t for t in confounders if t.is_past and t.column in self.roles.later}
+            moved = {t for t in fed if lags != {question.cause} or t.column == question.cause}
+            stage, confounders = stage._replace(moving=stage.moving | moved), confounders - fed
         forms = self._forms(stage, confounders, is_outcome and bool(direct))
         complete, unknown = self._complete(stage, forms, direct)
         confounders |= complete - stage.moving
         shaped = [shape for form in forms for shape in self._shaped(stage, form, confounders)]
-        shaped += self._within_owners(stage)
         if is_outcome:
             shaped += self._modifiers(stage, tuple(shaped), direct, complete)
         fixed = (f for f in shaped if self._is_compared(f) or self._is_fed_back(stage, f))
         spec = Spec(
             stage.column,
             tuple(dict.fromkeys(shaped)),
+            self._family(stage),
             # A random intercept weighs parents alike, and the mean effect weighs rows alike.
             intercepts=not (is_outcome and direct) or any(term.is_past for term in stage.moving),
             for_mean=is_outcome,
@@ -103,7 +112,18 @@ class Adjustment:
             level=level,
         )
         loose = {form for form in shaped if form.variable in stage.moving}.difference(fixed)
-        return Adjusted(spec, frozenset(loose), frozenset(confounders), frozenset(unknown))
+        return Adjusted(
+            spec, stage.moving, frozenset(loose), frozenset(confounders), frozenset(unknown)
+        )
+
+    def _family(self, stage: Stage) -> Family | None:
+        """Weights can mend a linear mean, but not one that a long tail sends far off."""
+        if stage.column not in self._sample.schema.attributes:
+            return Family.POISSON  # a number of rows
+        is_compared = any(self._is_compared(Form(term)) for term in stage.moving)
+        is_amount = self._sample.encoding(stage.column).floor > -math.inf
+        is_outcome = stage.column == self._question.outcome
+        return Family.NORMAL if is_compared and is_amount and is_outcome else None
 
     def _forms(self, stage: Stage, confounders: set[Term], is_open: bool) -> Forms:
         """The model's own forms, the best of each new term, and whatever else predicts the column.
@@ -125,6 +145,12 @@ class Adjustment:
             if not (source.pooled and source.term.column in barred)
         ]
         optional += [Form(t) for t in self._candidates(column.table) if is_open and t not in terms]
+        # Where the past of what moves decides the cause, owners' levels mislead (Nickell, 1981).
+        is_fed = any(t.is_past and t.column in self.roles.later - {cause} for t in confounders)
+        if Term.own(cause) in stage.moving and column.table in sample.clocks and not is_fed:
+            optional += [
+                Form(Term.own(cause), pooled=p.steps) for p in sample.many_parents(cause.table)
+            ]
         stored = self._model.specs.get(column, Spec(column, ())).forms
         kept = [f for f in stored if f.is_cause and f.variable not in stage.moving]
         forms = choose(sample, column, required, optional, kept=kept, counts=counts)
@@ -214,22 +240,6 @@ class Adjustment:
         is_fed = form.variable in lags and any(term.column == stage.column for term in lags)
         return is_fed and self._sample.encoding(stage.column).family is Family.NORMAL
 
-    def _within_owners(self, stage: Stage) -> list[Form]:
-        """In a dated table, compare an owner's rows with each other, as fixed effects do.
-
-        The search offers no such form there, since it reads later rows. It is taken where half of
-        the cause's variance lies within owners, so that it widens the interval by √2 at most.
-        """
-        sample, own = self._sample, Term.own(self._question.cause)
-        if own not in stage.moving or own.path.base not in sample.clocks:
-            return []
-
-        def variance(form: Form) -> float:
-            return float(sample.matrix(own.path.base, [form]).var(axis=1).sum())
-
-        pooled = (Form(own, pooled=parent.steps) for parent in sample.many_parents(own.path.base))
-        return [form for form in pooled if variance(form) <= variance(Form(own)) / 2]
-
 
 class Weighting:
     """The propensities of the cause's levels in the outcome's fitted rows, and α from them."""
@@ -253,6 +263,10 @@ class Weighting:
         has = self.levels == change.size
         weights = has / np.maximum(self.chances(change.size), max(self.least(change.size), RIDGE))
         found: Floats = weights / (weights.sum() or 1) * self._reach
+        for form in (f for f in self._outcome.spec.forms if f.pooled and f.term == self._cause):
+            # Rows are compared within that parent, so its level must cancel.
+            members = self._outcome.sample.grouping(form.parent).means[self._outcome.rows]
+            found = found - members @ (members.T @ found / np.maximum(members.sum(axis=0), 1))
         return found
 
     @cached_property

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -25,13 +24,14 @@ from rrcd_sql.questions.cautions import cautions
 from rrcd_sql.questions.checks import checks
 from rrcd_sql.questions.directions import alternatives
 from rrcd_sql.questions.estimation import Estimator, Total
-from rrcd_sql.questions.plan import Plan, chain, reduced
+from rrcd_sql.questions.plan import Plan, chain, reduced, with_lags
 from rrcd_sql.questions.question import Question, Request
-from rrcd_sql.questions.roles import Casting
+from rrcd_sql.questions.roles import Casting, Roles
 from rrcd_sql.questions.routes import routes
 from rrcd_sql.questions.sensitivity import sensitivity
 from rrcd_sql.samples.sample import MOST_FITTED_ROWS, Sample, rows_to_fit
-from rrcd_sql.stats.conventions import MOST_CELLS
+from rrcd_sql.stats.conventions import CHANCE, MOST_CELLS, UNUSUAL, z_score
+from rrcd_sql.stats.sandwich import Interval
 
 
 def answer(
@@ -52,31 +52,28 @@ def answer(
     # Routes, periods and other directions take many fits, so they get the rows of the choice.
     aside = Estimator(whole.at_most(rows_to_fit(whole, outcome)), question)
     adjustment, periods, lags = Adjustment(roles, aside.sample), list[Period](), False
-    if chain(roles) != chain(roles, lags=False):
-        in_time = aside.total(adjustment, reduced(chain(roles), roles))
-        periods = list(explanation.over_time(in_time))
-        if outcome in roles.later and _is_timeless(cause, chain(roles)):
-            model = casting.model
-            model = replace(
-                model, timed=[d for d in model.timed if d.effect == cause or not d.cause.is_past]
-            )
-            adjustment = Adjustment(roles := casting.roles(model=model), aside.sample)
-        else:
-            carried = in_time.after(len(in_time.system.mechanisms), less_at_once=True)
-            lags = outcome not in roles.later or not carried.low <= 0 <= carried.high
-            periods = periods if lags else []
-    plan = reduced(chain(roles, lags=lags), roles)
+    if any(term.is_past for stage in chain(roles) for term in stage.moving):
+        probe, in_time = with_lags(roles)
+        if probe is None or _is_clear(aside.total(adjustment, probe).carried()):
+            periods += explanation.over_time(aside.total(adjustment, in_time))
+            lags = outcome not in roles.later or not _is_timeless(cause, in_time)
+
+    def plan_for(roles: Roles) -> Plan:
+        return with_lags(roles)[1] if lags else reduced(chain(roles, lags=False), roles)
+
+    plan = plan_for(roles)
     sample = _affordable(whole, aside.sample, [adjustment.of(stage).spec for stage in plan])
     total = (aside if sample is aside.sample else Estimator(sample, question)).total(
         adjustment, plan
     )
-    pushed = aside.total(adjustment, chain(roles, lags=lags))
+    steps = chain(roles, lags=False)
+    pushed = aside.total(adjustment, steps) if steps else None
 
     def value_under(arrow: Arrow | None) -> float:
         if arrow is None:
             return aside.total(adjustment, plan).value
-        other = casting.roles(arrow, model=roles.model)
-        stages = reduced(chain(other, lags=lags), other)
+        other = casting.roles(arrow)
+        stages = plan_for(other)
         return aside.total(Adjustment(other, aside.sample), stages).value if stages else 0.0
 
     progress.announce("Trying other directions")
@@ -84,7 +81,8 @@ def answer(
     parts, missing = breakdown(total, adjustment, plan, category) if category else ([], [])
     made, (dose, step) = checks(casting, total, turned), explanation.doses(total)
     failures = [check.sentence for check in made if not check.passed]
-    warnings = [*failures, *cautions(roles.model, total), *_disagreement(total, pushed), *missing]
+    warnings = [*failures, *cautions(roles.model, total), *missing]
+    warnings += _disagreement(total, pushed) if pushed and not lags else ()
     return EffectRecord(
         cause=ColumnName.of(cause),
         outcome=ColumnName.of(outcome),
@@ -98,7 +96,7 @@ def answer(
         rows=len(total.outcome.rows),
         changed_share=float(picked.sum() / is_known.sum()),
         unadjusted=explanation.unadjusted(total, dose, step),
-        routes=tuple(routes(pushed, total.interval, set(roles.dependencies))),
+        routes=tuple(routes(pushed, total.interval, set(roles.dependencies)) if pushed else ()),
         adjusted_for=tuple(dict.fromkeys(explanation.held_fixed(total))),
         periods=tuple(periods),
         breakdown=tuple(parts),
@@ -110,6 +108,11 @@ def answer(
         sql=explanation.table_sql(total, dialect),
         version=version("rrcd-sql"),
     )
+
+
+def _is_clear(found: Interval) -> bool:
+    """Whether it differs from zero at the level UNUSUAL."""
+    return abs(found.estimate) * z_score(CHANCE / 2) > found.margin * z_score(UNUSUAL / 2)
 
 
 def _is_timeless(cause: Column, stages: Plan) -> bool:

@@ -90,18 +90,17 @@ def _units(total: Total) -> Check:
 
 
 def _roles(total: Total, turned: Sequence[Turned]) -> Check:
-    """Another figure counts if it is outside the interval, and has evidence or reverses the answer."""
-    value, low, high = total.interval
-    for other, is_plausible in turned:
-        is_reversed = abs(other.estimate - value) > max(abs(value), abs(other.estimate)) / 2
-        if (is_plausible or is_reversed) and not low <= other.estimate <= high:
+    """Another figure counts if it is outside the interval, and notably different."""
+    value, margin = total.value, total.interval.margin
+    for other, is_open in turned:
+        if is_open and abs(other.estimate - value) > max(margin, NOTABLE * abs(value)):
             failure = (
                 f"If {other.first} is settled before {other.then}, the effect is "
                 f"{other.estimate:+.3g} and not {value:+.3g}, and the data cannot tell; say which "
                 "comes first, with `rrcd review` or as knowledge."
             )
             return _check("roles", "", failure)
-    return _check("roles", "The answer does not turn on a column whose role is in doubt.", None)
+    return _check("roles", "The answer does not turn on a column whose role is open.", None)
 
 
 def _overlap(total: Total) -> Check | None:

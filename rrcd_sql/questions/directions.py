@@ -24,10 +24,10 @@ MOST_TURNED = 6  # judgement: each needs new fits
 
 
 class Turned(NamedTuple):
-    """The effect with one arrow assumed. `is_plausible` if some evidence speaks for that arrow."""
+    """The effect with one arrow assumed. A part of a formula has a role that is not open."""
 
     alternative: Alternative
-    is_plausible: bool
+    is_open: bool
 
 
 def alternatives(
@@ -38,11 +38,11 @@ def alternatives(
     # The other figures may rest on fewer rows, so only differences are taken from them.
     offset = total.value - value_under(None) if arrows else 0.0
     found = []
-    for arrow, is_plausible in arrows[:MOST_TURNED]:
+    for arrow, is_open in arrows[:MOST_TURNED]:
         first, then = (name_of(column, total.sample.schema) for column in arrow)
         with suppress(RrcdError):  # too few rows for what it would hold fixed
             other = Alternative(first=first, then=then, estimate=offset + value_under(arrow))
-            found.append(Turned(other, is_plausible))
+            found.append(Turned(other, is_open))
     found.sort(key=lambda turned: -abs(turned.alternative.estimate - total.value))
     return found, len(arrows) - len(found)
 
@@ -67,7 +67,7 @@ def _open_arrows(roles: Roles, total: Total) -> Iterator[tuple[Arrow, bool]]:
                 yield (column, cause), column not in _parts(roles)
         elif not _is_early(roles, total.sample, column):
             echoes = _is_screened_off(total, confounders[column])
-            yield (outcome if echoes else cause, column), echoes
+            yield (outcome if echoes else cause, column), True
 
 
 def _parts(roles: Roles) -> list[Column]:

@@ -25,6 +25,7 @@ from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.conventions import ENOUGH
 from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
 
 
@@ -36,6 +37,11 @@ class Arm(NamedTuple):
     periods: int = 0
 
 
+class _Nudge(NamedTuple):
+    step: Floats  # of one predictor's coefficients
+    periods: Floats  # how far it moves the effect in each
+
+
 class Estimator:
     """Fits each spec once on one sample, whichever plans it is in."""
 
@@ -45,7 +51,7 @@ class Estimator:
 
     def total(self, adjustment: Adjustment, plan: Plan) -> Total:
         adjusted = {stage.column: adjustment.of(stage) for stage in plan}
-        moving = {stage.column: stage.moving for stage in plan}
+        moving = {column: found.moving for column, found in adjusted.items()}
         mechanisms = list(map(self._fit, adjusted.values()))
         system = System(self.reader, mechanisms, moving, self.question.outcome)
         return Total(self.question, system, adjusted)
@@ -92,11 +98,15 @@ class Total:
             return Interval(0.0, 0.0, 0.0)
         return self._estimate([Arm(1, change), *self.arms[1:]], self._slopes).interval
 
-    def after(self, periods: int, *, less_at_once: bool = False) -> Interval:
+    def after(self, periods: int) -> Interval:
         """The effect of a change that began that many periods ago."""
         arms = [arm._replace(periods=periods + 1) for arm in self.arms]
-        arms += [Arm(-arm.sign, arm.change, 1) for arm in self.arms if less_at_once]
         return self._estimate(arms, self._slopes_in(arms)).interval
+
+    def carried(self) -> Interval:
+        """What the earlier periods add to the effect at once."""
+        arms = [*self.arms, *(Arm(-arm.sign, arm.change, 1) for arm in self.arms)]
+        return self._estimate(arms, self._slopes).interval
 
     def _worlds(self, change: Change, periods: int) -> list[World]:
         done = {self.question.cause: self.question.changed(self.sample, change)}
@@ -130,31 +140,40 @@ class Total:
         return self._slopes_in(self.arms)
 
     def _slopes_in(self, arms: Sequence[Arm]) -> list[Floats]:
-        """∂F/∂m for each predictor of each regression, over a step of one standard error."""
+        """∂F/∂m for each predictor of each regression. One nudge serves for every period."""
+        last = arms[0].periods - 1 if self.system.has_lags else -1
 
-        def slope(mechanism: Regression, predictor: int, gradient: Floats) -> float:
-            if mechanism is self.outcome and not self.system.has_lags:
+        def slope(nudge: _Nudge | None, gradient: Floats) -> float:
+            if nudge is None:
                 return 1.0
+            moved = float(nudge.step @ gradient)
+            return float(nudge.periods[min(last, len(nudge.periods) - 1)] / moved) if moved else 0.0
+
+        each = zip(self.regressions, self._nudges, strict=True)
+        return [np.array(list(map(slope, own, self._gradient(m, arms)))) for m, own in each]
+
+    @cached_property
+    def _nudges(self) -> list[list[_Nudge | None]]:
+        """The likeliest steps that move each m by one standard error. The outcome's m is F."""
+
+        def nudge(mechanism: Regression, predictor: int, gradient: Floats) -> _Nudge | None:
+            if mechanism is self.outcome and not self.system.has_lags:
+                return None
             residuals = mechanism.residuals[predictor]
-            if not (
-                error := float(
-                    np.linalg.norm(residuals.weighted(gradient).weights * residuals.values)
-                )
-            ):
-                return 0.0
-            step = residuals.root.T @ (residuals.root @ gradient)  # the likeliest that moves m
-            nudged = mechanism.nudged(predictor, step * error / (step @ gradient))
-            again = self.system.replaced(mechanism, nudged).intervene
+            error = np.linalg.norm(residuals.weighted(gradient).weights * residuals.values)
+            step = residuals.root.T @ (residuals.root @ gradient)
+            step *= error / (step @ gradient or 1)
+            again = self.system.replaced(mechanism, mechanism.nudged(predictor, step)).intervene
+            signed = self._signed(self.arms)
+            count = min(len(world.periods) for _, world in signed)
             moves = (
-                share * (again(w.done, w.draw, len(w.periods)).periods[-1] - w.periods[-1])
-                for share, w in self._signed(arms)
+                share * np.subtract(again(w.done, w.draw, count).periods, w.periods[:count])
+                for share, w in signed
             )
-            return sum(moves) / error
+            return _Nudge(step, sum(moves, np.zeros(count)))
 
         return [
-            np.array(
-                [slope(mechanism, *each) for each in enumerate(self._gradient(mechanism, arms))]
-            )
+            [nudge(mechanism, *each) for each in enumerate(self._gradient(mechanism, self.arms))]
             for mechanism in self.regressions
         ]
 
@@ -184,4 +203,6 @@ class Total:
         units = [
             (owner.means[mechanism.rows] > 0).astype(float) for owner in owners if owner.shared
         ]
+        moments = self.sample.moments(mechanism.spec.column.table)  # rows of one day share luck
+        units += [moments.means[mechanism.rows]] if moments and moments.count >= ENOUGH else []
         return [*units, *mechanism.observed.clusters()]

@@ -15,7 +15,7 @@ import networkx as nx
 from rrcd_sql.mechanisms.model import FittedModel
 from rrcd_sql.model.counts import columns_behind
 from rrcd_sql.model.paths import MOST_HOPS, Path, Term, shortest_paths
-from rrcd_sql.model.schema import Column
+from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.windows import NO_WINDOW, PREVIOUS
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.forms import Form
@@ -34,7 +34,7 @@ Plan = tuple[Stage, ...]  # causes before their effects
 
 
 def chain(roles: Roles, *, lags: bool = True) -> Plan:
-    """A stage for each column on the way. Without `lags`, the past is held fixed.
+    """A stage for each column on the way. Without `lags`, the effect at once.
 
     Each keeps the cause as a term, as a link below a threshold is not an effect of zero.
     """
@@ -62,11 +62,7 @@ def chain(roles: Roles, *, lags: bool = True) -> Plan:
     def stage(column: Column) -> Stage:
         terms = {*model.specs[column].variables} if column in exact else parents[column]
         moving = {t for t in terms if columns_behind(t) & moved and (lags or not t.is_past)}
-        # The cause's own lag lets a lasting shock cancel the outcome's, and not pass for a channel.
-        lagged = (
-            t for t in moving if t.is_past and t.column == column and t.path.end == cause.table
-        )
-        moving |= {Term(term.path, cause.name).within(PREVIOUS) for term in lagged}
+        terms = {term for term in terms if term.column not in moved}
         held = (term for term in terms - moving if column in exact or roles.may_hold(term))
         return Stage(column, frozenset(moving), frozenset(held), column in exact)
 
@@ -104,6 +100,34 @@ def reduced(stages: Plan, roles: Roles) -> Plan:
     reads.add_node(outcome)
     needed = {outcome, *nx.descendants(reads, outcome)}
     return tuple(stage for stage in done.values() if stage.column in needed)
+
+
+def with_lags(roles: Roles) -> tuple[Plan | None, Plan]:
+    """A plan that tells whether a change carries over, if that is in doubt, and one that carries it.
+
+    Within one table, the cause's own lags stand for the past of all that it moves. The first plan
+    has only those, as in local projections (Jordà, 2005). The second adds the outcome's own past,
+    which alone would mistake a lasting shock for a channel.
+    """
+    cause, outcome, whole = roles.question.cause, roles.question.outcome, chain(roles)
+    lags = {term for stage in whole for term in stage.moving if term.is_past}
+    at_once = reduced(chain(roles, lags=False), roles)
+    tables = {table for term in lags for table in (term.path.base, term.path.end)}
+    if not at_once or at_once[-1].exact or {outcome.table, *tables} != {cause.table}:
+        return None, reduced(whole, roles)
+    is_summed = roles.model.sample.schema.kind(cause) in (Kind.NUMBER, Kind.BOOLEAN)
+    own = {term for term in lags if term.column == outcome and term in whole[-1].moving}
+    mirrored = {
+        term._replace(name=cause.name)
+        if is_summed and term.column != outcome
+        else Term(term.path, cause.name).within(PREVIOUS)
+        for term in lags
+    }
+    *before, last = at_once
+    first, second = (
+        (*before, last._replace(moving=last.moving | mirrored | more)) for more in (set(), own)
+    )
+    return first, second
 
 
 def _composed(term: Term, stages: Iterable[Stage], cause: Column) -> set[Term]:

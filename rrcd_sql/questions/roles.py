@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import networkx as nx
+import numpy as np
+from scipy import special
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.queries import Hypothesis, fast_backend
-from rrcd_sql.mechanisms.choice import choose
 from rrcd_sql.mechanisms.model import FittedModel, Link
 from rrcd_sql.model.counts import column_of, columns_behind
 from rrcd_sql.model.equivalence import Arrow
@@ -23,8 +24,19 @@ from rrcd_sql.model.evidence import FIRM, SUGGESTED
 from rrcd_sql.model.paths import Dependency, Term, shortest_paths
 from rrcd_sql.model.schema import Column
 from rrcd_sql.questions.question import Question
-from rrcd_sql.samples.forms import Form
-from rrcd_sql.stats.conventions import CLEAR, FITTED_ROWS
+from rrcd_sql.samples.bases import lines
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.conventions import (
+    CLEAR,
+    ENOUGH,
+    FEW_LEVELS,
+    FEWEST,
+    FITTED_ROWS,
+    SMALL,
+    UNUSUAL,
+)
+from rrcd_sql.stats.linear import partial_r_squared, partialled
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +85,15 @@ class Casting:
         patterns += [(cause, term.column) for term in own if self._sample.restates(term, cause)]
         self._sure = [*sorted(self.model.known), (cause, outcome), *patterns]
         firm = [link.arrow for link in self.model.links if self._odds(link) >= FIRM]
-        self._echoes = self._find_echoes(_graph([*self._sure, *firm]))
+        unnamed = [link.arrow for link in self.model.links if link.odds - link.named >= FIRM]
+        self._echoes = self._find_echoes(_graph([*self._sure, *unnamed]))
         sure_echoes = [(outcome, column) for column, is_sure in self._echoes.items() if is_sure]
-        self._settled = _graph([*self._sure, *firm, *sure_echoes])
+        self._settled = _graph([*self._sure, *sure_echoes, *firm])
         self._counts = [(cause, column) for column in self._moved_counts()]
 
-    def roles(self, *assumed: Arrow, model: FittedModel | None = None) -> Roles:
+    def roles(self, *assumed: Arrow) -> Roles:
         """Each arrow in turn keeps its direction, unless that would close a cycle."""
-        model, cause, outcome = model or self.model, self.question.cause, self.question.outcome
+        model, cause, outcome = self.model, self.question.cause, self.question.outcome
         likely = [link.arrow for link in model.links if self._odds(link) >= SUGGESTED]
         arrows = [*self._settled.edges, *assumed, *((outcome, echo) for echo in self._echoes)]
         arrows += [*self._counts, *self._from_ingredients(likely), *likely]
@@ -142,13 +155,9 @@ class Casting:
         for column in sorted(linked - earlier - {cause, outcome} - nx.descendants(settled, cause)):
             if column.table != outcome.table:
                 continue
-            rest = [Form(term) for term in sorted(others) if term.column not in (column, outcome)]
-            rows = sample.only(
-                column.table, sample.cells(Term.own(column)).known & sample.cells(own).known
-            )
-            if len(choose(rows, column, [own], rest)) == 1:
-                witnesses = [form for form in rest if form.term.column != cause]
-                echoes[column] = bool(choose(rows, column, [], witnesses))
+            rest = [term for term in sorted(others) if term.column not in (column, outcome)]
+            if (screened := _screened_off(sample, Term.own(column), own, rest, cause)) is not None:
+                echoes[column] = screened
         return echoes
 
     def _moved_counts(self) -> Iterator[Column]:
@@ -173,6 +182,37 @@ class Casting:
 
     def _tables(self) -> tuple[str, str]:
         return self.question.outcome.table, self.question.cause.table
+
+
+def _screened_off(
+    sample: Sample, term: Term, outcome: Term, others: Sequence[Term], cause: Column
+) -> bool | None:
+    """None if, given the outcome, the term is related to the cause or to a small share of another.
+
+    Otherwise, whether it is related to one of those others while the outcome is not given. The
+    outcome enters as a broken line through its quantiles, which follows a step or a skewed scale.
+    """
+    used = sample.cells(term).known & sample.cells(outcome).known
+    rows, y = np.flatnonzero(used), sample.numbers(outcome)[used]
+    if len(rows) < ENOUGH:
+        return None
+    knots = np.unique(
+        np.quantile(y, np.linspace(0, 1, min(ENOUGH, len(y) // FEWEST) + 1), method="nearest")
+    )
+    given = np.array([np.interp(y, knots, corner) for corner in np.eye(len(knots))])
+    own, *blocks = (lines(sample.cells(t).take(rows))[:FEW_LEVELS] for t in (term, *others))
+
+    def related(held: Floats) -> set[Column]:
+        left, found = partialled(own, held), set()
+        for other, block in zip(others, blocks, strict=True):
+            share, width = partial_r_squared(left, block, held), len(own) * len(block)
+            level = UNUSUAL if other.column == cause else UNUSUAL / len(others)
+            is_clear = special.chdtrc(width, share * len(rows) * len(own)) < level
+            if is_clear and (other.column == cause or share >= SMALL):
+                found.add(other.column)
+        return found
+
+    return None if related(given) else bool(related(given[:0]) - {cause})
 
 
 def _graph(arrows: Iterable[Arrow]) -> nx.DiGraph[Column]:

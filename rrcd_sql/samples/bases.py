@@ -75,7 +75,7 @@ class ValueBasis:
 
     def __init__(self, variable: Term, cells: Multisets) -> None:
         self.encoding = Encoding.of(cells.values)
-        self.single = cells.members.single
+        self.single, self.rows = cells.members.single, len(cells)
         self.forms: dict[Form, list[int]] = {}
         # More rows reveal finer errors of approximation, so they get more curves.
         most = FEW_CURVES if variable.is_past else max(int(len(cells) ** (1 / 3)), 3)

@@ -37,13 +37,17 @@ class Features:
         if not basis.single:
             self.parts["size"] = [basis.width + 1]
         main = Summary.VALUES if basis.single else Summary.MEAN
+        # More rows reveal finer errors of approximation, so they get more curves.
+        most = int(max(basis.rows**0.25, KERNEL_CURVES))
         for form, rows in basis.forms.items():
             summary = Summary.VALUES if basis.single else form.term.summary
             name = "main" if summary is main else str(summary)
             if form.raw:
                 self.parts[f"{name} raw"] = rows[:1]
             elif form.curves:
-                self.parts[f"{name} curves"] = rows[-form.curves :]
+                self.parts[f"{name} curves"] = rows[-form.curves :][
+                    : most if name == "main" else KERNEL_CURVES
+                ]
             elif name == Summary.VALUES:
                 self.parts["embedding"] = rows[basis.encoding.is_linear :]
             else:  # the past also marks its gaps, as `unknown` does

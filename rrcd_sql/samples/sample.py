@@ -295,6 +295,15 @@ class Sample:
         members = self.planner.members(path)
         return Grouping(members.offsets, members.rows)
 
+    def moments(self, table: str) -> Grouping | None:
+        """The rows by their moment, in a dated table where some have the same."""
+        if table not in self.clocks:
+            return None
+        moments = self.numbers(self.clocks[table])
+        codes = np.unique(moments, return_inverse=True)[1]
+        grouping = Grouping(np.arange(len(codes) + 1), codes)
+        return grouping if grouping.shared else None
+
     def shared_paths(self, table: str) -> list[Path]:
         """The paths to neighbours that several rows of the table have in common."""
         if table not in self._shared:

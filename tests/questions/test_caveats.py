@@ -57,7 +57,7 @@ def test_a_result_of_another_database_is_refused(model):
 
 def test_only_a_large_change_is_beyond_the_data(ask):
     assert ask(*SPEND, by=0.5).warnings == ()
-    assert "leaves the range of the data" in ask(*SPEND, by=4).warnings[0]
+    assert "leaves the range of the data" in " ".join(ask(*SPEND, by=4).warnings)
 
 
 def test_a_result_on_other_targets_may_lack_confounders(shops):
@@ -70,8 +70,9 @@ def test_groups_that_do_not_overlap_are_named():
     age = random.normal(size=1000)
     x = age + random.normal(0, 0.3, 1000) > 0
     frame = pd.DataFrame({"age": age, "x": x, "y": x + age + random.normal(size=1000)})
-    warnings = effect_in(frame, "x", "y", to=True, instead_of=False).warnings
-    assert ["given t.age" in warning for warning in warnings] == [True, True]
+    found = effect_in(frame, "x", "y", to=True, instead_of=False)
+    assert found.doubtful
+    assert str(found).startswith("Doubtful: The groups do not overlap: given t.age")
 
 
 @pytest.fixture(scope="module")
@@ -117,11 +118,11 @@ def test_the_sql_gives_the_table_behind_the_outcome(ask):
 
 
 def test_the_command_prints_and_writes_the_answer(tmp_path):
-    question = SAMPLES / "company", "employee.competence", "product.success", "--by", 0.5
+    question = SAMPLES / "company", "employee.competence", "product.success", "--by", 0.1
     report, file = tmp_path / "effect.html", tmp_path / "effect.json"
     ran = rrcd("effect", *question, "--json", file, "--report", report)
     assert ran.status == 0
-    assert ran.out.startswith("Raising employee.competence by 0.5 changes the mean of product")
+    assert ran.out.startswith("Raising employee.competence by 0.1 changes the mean of product")
     assert json.loads(rrcd("effect", *question, "--json", "-").out) == json.loads(file.read_text())
     assert "data:image/svg+xml" in report.read_text()
 

@@ -76,7 +76,9 @@ def test_the_multinomial_logit():
 def test_the_sandwich_by_row_is_hc2():
     theirs = sm.OLS(AMOUNTS, DESIGN).fit(cov_type="HC2", use_t=True)
     ours = interval_of_slope(IDENTITY, DESIGN, AMOUNTS)
-    assert ours.margin == close(theirs.conf_int()[1, 1] - theirs.params[1], 0.02)  # fewer degrees of freedom
+    assert ours.margin == close(
+        theirs.conf_int()[1, 1] - theirs.params[1], 0.02
+    )  # fewer degrees of freedom
 
 
 @pytest.mark.parametrize("name", LINKS)
@@ -103,7 +105,9 @@ def test_a_cause_of_whole_clusters_is_judged_on_their_means():
 
 def test_random_intercepts():
     theirs = sm.MixedLM(SHARED, DESIGN, GROUP).fit(reml=False)
-    assert least_squares(*decorrelated(DESIGN.T, SHARED, [MEANS])) == pytest.approx(theirs.fe_params, abs=1e-3)
+    assert least_squares(*decorrelated(DESIGN.T, SHARED, [MEANS])) == pytest.approx(
+        theirs.fe_params, abs=1e-3
+    )
 
 
 def test_the_intraclass_correlation():

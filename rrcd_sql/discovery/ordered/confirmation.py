@@ -8,6 +8,8 @@ from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.fitting import p_values_of, study_of
 from rrcd_sql.discovery.structure import Fate, given_in_words
 from rrcd_sql.model.paths import Dependency
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.stats.conventions import CHANCE
 
 
 @step(reads="every_candidate timed screened_out candidates measured", adds="structure")
@@ -17,6 +19,14 @@ def confirm(draft: Draft) -> Draft:
 
     def p_value(dependency: Dependency) -> float:
         return study.ask("confirmation", structure.question(study.sample, dependency)).p_value
+
+    def is_only_a_count(dependency: Dependency) -> bool:
+        """Whether nothing but the number of its path's rows keeps the cause from passing."""
+        careful, path = structure.question(study.sample, dependency), dependency.cause.path
+        if path.hops < 2 or path not in careful.counts or p_values[dependency] <= CHANCE:
+            return False
+        uncounted = replace(careful, counts=tuple(p for p in careful.counts if p != path))
+        return study.ask("confirmation", uncounted).p_value <= draft.strict_alpha
 
     def unconfirmed(dependency: Dependency) -> Fate:
         given = tuple(v for v in structure.parents(dependency.effect) if v != dependency.cause)
@@ -33,6 +43,10 @@ def confirm(draft: Draft) -> Draft:
         for dependency in p_values
         if p_values[dependency] > draft.strict_alpha and dependency not in study.rules.required
     }
+    forms = dict(structure.forms)
+    for cause, effect in filter(is_only_a_count, failed):
+        kept = (form for form in forms[effect] if cause not in form.variables)
+        forms[effect] = tuple(dict.fromkeys([*kept, Form.of_count(cause.path)]))
     # A link that only knowledge removed must not make its ends look like a collider's.
     forbidden = {
         link: Fate.forbidden()
@@ -42,6 +56,7 @@ def confirm(draft: Draft) -> Draft:
     }
     confirmed = replace(
         structure,
+        forms=forms,
         fates={**structure.fates, **forbidden},
         p_values={dependency.undirected(): p for dependency, p in p_values.items()},
     )
