@@ -39,7 +39,7 @@ _HOMES = {
     "Comparison": "report.comparison",
     "Database": "database",
     "Effect": "effect_result",
-    "IndependenceTest": "discovery.settings",
+    "IndependenceTest": "model.settings",
     "Knowledge": "model.knowledge",
     "Result": "result",
     "TestResult": "independence.fast",

@@ -22,6 +22,7 @@ from rrcd_sql.discovery.ordered.screen import screen
 from rrcd_sql.discovery.ordered.search import build_objective, choose_forms, search_orders
 from rrcd_sql.discovery.orientation.cues import gather_cues, order_by_facts
 from rrcd_sql.discovery.orientation.grading import draw_arrows, grade_arrows, overrule_cues
+from rrcd_sql.discovery.orientation.totals import order_by_totals
 from rrcd_sql.discovery.paper.method import (
     Orient,
     learn_as_published,
@@ -52,7 +53,15 @@ def _published(orienting: Orient) -> list[Pass]:
 
 METHODS = {
     "ordered": _method(
-        [order_by_facts, within_budget, set_formulas_aside, use_clocks, screen, without_crowds],
+        [
+            order_by_facts,
+            within_budget,
+            set_formulas_aside,
+            use_clocks,
+            screen,
+            without_crowds,
+            order_by_totals,
+        ],
         [
             build_objective,
             search_orders,

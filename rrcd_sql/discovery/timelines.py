@@ -133,7 +133,7 @@ def _past_terms(sample: Sample, path: Path) -> Iterator[Term]:
         return
     windows = [EARLIER] if path.steps else []  # all the past of one series is its trend
     if np.nanmean(earlier) > RECENT_ROWS:
-        windows.append(recent := _recent(sample, path.base, float(np.nanmean(earlier))))
+        windows.append(recent := _recent(sample, path))
         yield Term.rows_in(path).within(recent)
     for name, kind in sample.schema.table(path.end).attributes.items():
         if kind is not Kind.DATE:
@@ -142,11 +142,9 @@ def _past_terms(sample: Sample, path: Path) -> Iterator[Term]:
             yield from (Term(path, name, Summary.MEAN, window) for window in windows)
 
 
-def _recent(sample: Sample, table: str, earlier_rows: float) -> Window:
-    """The average row has half of all time behind it, which gives the time between two rows."""
-    low, high = np.nanquantile(sample.planner.moments(table), [0.01, 0.99])
-    span = max(RECENT_ROWS * (high - low) / 2 / earlier_rows, 1e-9)
-    clock = sample.schema.table(table).clock
+def _recent(sample: Sample, path: Path) -> Window:
+    span = max(RECENT_ROWS * sample.spacing(path), 1e-9)
+    clock = sample.schema.table(path.base).clock
     if clock and clock.scale and clock.scale.grain is Grain.NUMBER:
         return Window.recent(float(f"{span:.1g}"))
     return Window.recent(min(ROUND_SPANS, key=lambda option: abs(np.log(option / span))))

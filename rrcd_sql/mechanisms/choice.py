@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from rrcd_sql.mechanisms.problem import Problem
+from rrcd_sql.mechanisms.problem import Problem, Shortlist
 from rrcd_sql.mechanisms.products import cross_products
 from rrcd_sql.mechanisms.selection import SHORTLISTED, Selection
 from rrcd_sql.model.counts import term_of
@@ -32,10 +32,12 @@ def choose(
     kept: Collection[Form] = (),
     counts: Forms = (),
     least_strength: float = 0.0,
+    raw: bool = False,
 ) -> Forms:
     """The best form of each required term, unless one is `kept`, given the `counts`.
 
     An optional source joins them if it passes a likelihood-ratio test at CHANCE over their number.
+    With `raw`, an amount is explained in its own units, and not by its logarithm.
     """
     response, fixed = term_of(column, sample.schema), {form.source: form for form in kept}
     sources = sorted({*map(Form, required), *_screened(sample, response, required, optional)})
@@ -45,11 +47,15 @@ def choose(
     for source in fixed.keys() & sources:
         same = [o._replace(plain=True) for o in found.options[source] if o.form == fixed[source]]
         found.options[source] = same or found.options[source]
+    own = found.options[Form(response)]
+    own.sort(key=lambda option: not (raw and option.form.raw))
     bits = {source.term: 1 << at for at, source in enumerate(sources)}
     information = Encoding.of(sample.cells(response).values).information
     problem = Problem(
         *found.offer(response, sources, counts), required, len(optional) or 1, information, bits
     )
+    # One set of random effects, worked out at once, is several times quicker than trying each.
+    problem = problem.narrowed(Shortlist({option.form for option in problem.options}, [0]))
     selection = Selection(problem, least_strength, alpha=CHANCE)
     return selection.forms(selection.best(selection.reach).state)
 

@@ -28,12 +28,14 @@ def interactions(
     pairs: tuple[Sequence[Term], Sequence[Term]],
     level: float,
     least_strength: float = 0.0,
+    raw: bool = False,
 ) -> Iterator[Form]:
     """Products of a term of the first list and one of the second, the clearest first.
 
     All pairs are ranked at once by the score statistic Σ (Σᵢ aᵢbᵢrᵢ)² / Σᵢ (aᵢbᵢrᵢ)², which allows
     for unequal noise (White, 1980). The best must then pass it at `level` over the number of pairs,
     beside the squares of both terms, for which a product of two related terms would stand in.
+    With `raw`, an amount of the first list and the column itself are in their own units.
     """
     table, own = column.table, term_of(column, sample.schema)
     used = sample.cells(own).known
@@ -41,9 +43,12 @@ def interactions(
     if not firsts or not seconds or np.count_nonzero(used) < ENOUGH:
         return
 
+    def is_raw(term: Term) -> bool:
+        return raw and term in (own, *firsts) and sample.plain(term, raw=True).raw
+
     @cache
     def line(term: Term) -> Floats:
-        features = sample.matrix(table, [sample.plain(term)], used)[1:]
+        features = sample.matrix(table, [sample.plain(term, raw=is_raw(term))], used)[1:]
         return np.asarray(features - features.mean(axis=1, keepdims=True))
 
     lefts, rights = (np.vstack(list(map(line, terms))) for terms in (firsts, seconds))
@@ -84,7 +89,7 @@ def interactions(
         statistic = moments.sum(axis=1) @ least_squares(moments, np.ones(moments.shape[1]))
         is_strong = partial_r_squared(left, free, free[:0]) >= least_strength
         if is_strong and special.chdtrc(len(moments), statistic) <= bar:
-            yield Form(a, times=(b,))
+            yield Form(a, raw=is_raw(a), times=(b,))
             given = np.vstack([given, mains, both])
 
 

@@ -69,8 +69,8 @@ class System:
     def intervene(self, done: Mapping[Column, Floats], draw: int, periods: int = 0) -> World:
         """Each round makes the change one period older: for `periods`, or until it settles."""
         world, found = World(draw, done, {}, {}), list[float]()
-        for _ in range((periods or MOST_STEPS) if self.has_lags else 1):
-            world = self._round(world)
+        for age in range((periods or MOST_STEPS) if self.has_lags else 1):
+            world = self._round(world, age)
             found.append(float(self.outcome.gains(world.reads[self.outcome.spec.column]).mean()))
             recent = np.abs(np.diff(found[-len(self.mechanisms) - 2 :]))
             is_old = len(found) > len(self.mechanisms) and not periods
@@ -85,11 +85,11 @@ class System:
         luck += [[draw / self.draws], [draw * (5**0.5 - 1) / 2]]
         return mechanism.evaluate(changes, luck % 1)
 
-    def _round(self, before: World) -> World:
+    def _round(self, before: World, age: float) -> World:
         values, reads = dict(before.done), {}
         for mechanism in self.mechanisms:
             column = mechanism.spec.column
-            changes = Changes(self.reader, dict(values), before.values, self.moving[column])
+            changes = Changes(self.reader, dict(values), before.values, self.moving[column], age)
             reads[column] = changes
             if column in self._read and any(map(changes.moves, mechanism.spec.forms)):
                 values[column] = self.respond(mechanism, changes, before.draw)

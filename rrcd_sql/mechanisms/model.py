@@ -33,6 +33,7 @@ class Link(NamedTuple):
     odds: float
     named: float
     strength: float
+    is_part: bool = False  # of a sum that the effect is in most rows
 
     @property
     def arrow(self) -> Arrow:
@@ -134,7 +135,8 @@ def _link(found: Finding | WeakLink, sample: Sample) -> Link:
         dependency, odds, named = dependency.reverse(), -odds, -named
     elif found.contested:
         odds = named = 0.0
-    return Link(dependency, odds, named, found.strength or 0.0)
+    is_part = any(cue.ground == Ground.TOTAL.name.lower() for cue in found.cues)
+    return Link(dependency, odds, named, found.strength or 0.0, is_part)
 
 
 def _against(now: Rules, earlier: Rules, links: Sequence[Link]) -> Iterator[str]:

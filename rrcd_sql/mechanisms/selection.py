@@ -158,7 +158,9 @@ class Selection:
     def _best_exchanges(self, state: State) -> list[Move]:
         moves, now = [], self.score(state).likelihood
         losses = sorted((now - self.score(state - {at}).likelihood, at) for at in state)
-        for loss, at in losses[: SHORTLISTED // 2]:  # of many terms, only the weakest are tried
+        # Of many terms only the weakest are tried, and those that had no choice of form yet.
+        unformed = (pair for pair in losses[SHORTLISTED // 2 :] if pair[1] in self._start)
+        for loss, at in (*losses[: SHORTLISTED // 2], *unformed):
             moves += [] if self._required[at] else [Move(-loss, 0, at, None)]
             moves += [
                 Move(gain - loss, needs, at, added)

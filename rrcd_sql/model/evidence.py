@@ -2,7 +2,7 @@
 
 A weight is in log-odds, so 2.2 stands for nine to one, and the weights on one arrow add up. They
 are the rounded coefficients of a logistic regression over the linked pairs of real studies whose
-time order is known; docs/direction.md has the figures. Knowledge and time are all but certain.
+time order is known; docs/direction.md has the figures. The first five are all but certain.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ class Ground(Enum):
     TIME = "time", 10.0, "the cause is dated earlier"
     GENERATED = "schema", 10.0, "the database computes the effect from the cause"
     RESTATES = "data", 10.0, "the effect exists, or runs on, only in one state of the cause"
+    TOTAL = "data", 10.0, "in most rows the effect is exactly a sum of the cause and others"
 
     EVEN_LEVELS = "design", 3.0, "the cause's levels are filled too evenly for chance"
     PARENT = "schema", 2.0, "the cause is a fact about a parent, whose children are alike"
@@ -40,8 +41,7 @@ class Ground(Enum):
     ASSIGNED = "name", 1.5, "the cause is chosen beforehand"
     PLACE = "name", 1.5, "the cause is fixed by place"
 
-    # The studies have too few of the first four to fit, so a test's level sets their weight.
-    TOTAL = "data", 3.0, "in most rows the effect is exactly a sum of the cause and others"
+    # The studies have too few of the first three to fit, so a test's level sets their weight.
     UNRELATED_MEMBERS = "data", 2.5, "the cause's rows become unlike once the effect is known"
     CANCELLING = "data", 1.5, "the other direction needs two effects to cancel exactly"
     VOTE = "data", 1.5, "one of the paper's tests voted for it"

@@ -29,7 +29,8 @@ from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.model.counts import term_of
 from rrcd_sql.model.paths import Term
-from rrcd_sql.questions.plan import Stage, seen_along
+from rrcd_sql.model.windows import PREVIOUS
+from rrcd_sql.questions.plan import Plan, Stage, seen_along
 from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.bases import SOME_CURVES
@@ -38,7 +39,7 @@ from rrcd_sql.samples.encoding import Encoding, Family
 from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats
-from rrcd_sql.stats.conventions import CHANCE, FEWEST
+from rrcd_sql.stats.conventions import CHANCE, FEWEST, SMALL
 from rrcd_sql.stats.linear import RIDGE, least_squares
 from rrcd_sql.stats.scale import MOST_CURVES
 
@@ -60,6 +61,31 @@ class Adjustment:
         self.roles, self._sample = roles, sample
         self._model, self._question = roles.model, roles.question
         self.of = cache(self._adjusted)
+
+    def recast(self, roles: Roles, usual: Plan, plan: Plan) -> list[Adjusted]:
+        """Under other roles. A stage that moves as usual only gains and loses those terms."""
+        other, stages = Adjustment(roles, self._sample), {(s.column, s.moving): s for s in usual}
+        other.predictors = list(filter(roles.may_hold, self.predictors))
+
+        def amended(stage: Stage) -> Adjusted:
+            if (
+                stage.exact
+                or (like := stages.get((stage.column, stage.moving))) is None
+                or like.exact
+            ):
+                return other.of(stage)
+            found = self.of(like)
+            forms = [
+                form
+                for form in found.spec.forms
+                if all(term in found.moving or roles.may_hold(term) for term in form.variables)
+            ]
+            for term in sorted(stage.held - like.held - {form.variable for form in forms}):
+                forms += self._flexible(self._sample.plain(term), SOME_CURVES)
+            complete = found.spec.complete & {form.variable for form in forms}
+            return found._replace(spec=replace(found.spec, forms=tuple(forms), complete=complete))
+
+        return list(map(amended, plan))
 
     @cached_property
     def predictors(self) -> list[Term]:
@@ -89,13 +115,14 @@ class Adjustment:
         direct = sorted(t for t in stage.moving if t.column == question.cause and not t.is_past)
         seen = (seen_along(self._model, t.path, p) for t in direct for p in self.predictors)
         confounders = {term for terms in seen for term in terms} - stage.moving
-        if lags := {term.column for term in stage.moving if term.is_past}:
-            # With lags, the past of what moves cannot be held fixed. It moves too, or is left out.
+        if stage.lags or any(term.is_past for term in stage.moving):
+            # With lags, the past of what moves cannot be held fixed, so it moves too.
             fed = {t for t in confounders if t.is_past and t.column in self.roles.later}
-            moved = {t for t in fed if lags != {question.cause} or t.column == question.cause}
-            stage, confounders = stage._replace(moving=stage.moving | moved), confounders - fed
+            fed |= {lag for lag in stage.lags if fed and lag.window == PREVIOUS}
+            stage, confounders = stage._replace(moving=stage.moving | fed), confounders - fed
         forms = self._forms(stage, confounders, is_outcome and bool(direct))
-        complete, unknown = self._complete(stage, forms, direct)
+        stage = stage._replace(moving=stage.moving | stage.lags & {f.variable for f in forms})
+        complete, unknown = self._complete(stage, forms, direct, confounders)
         confounders |= complete - stage.moving
         shaped = [shape for form in forms for shape in self._shaped(stage, form, confounders)]
         if is_outcome:
@@ -106,7 +133,8 @@ class Adjustment:
             tuple(dict.fromkeys(shaped)),
             self._family(stage),
             # A random intercept weighs parents alike, and the mean effect weighs rows alike.
-            intercepts=not (is_outcome and direct) or any(term.is_past for term in stage.moving),
+            intercepts=not (is_outcome and direct)
+            or any(self._is_fed_back(stage, f) for f in shaped),
             for_mean=is_outcome,
             complete=frozenset(complete if is_outcome else ()),
             level=level,
@@ -117,13 +145,14 @@ class Adjustment:
         )
 
     def _family(self, stage: Stage) -> Family | None:
-        """Weights can mend a linear mean, but not one that a long tail sends far off."""
+        """A total adds up. Weights can mend a linear mean, but not one that a tail sends far off."""
         if stage.column not in self._sample.schema.attributes:
             return Family.POISSON  # a number of rows
         is_compared = any(self._is_compared(Form(term)) for term in stage.moving)
         is_amount = self._sample.encoding(stage.column).floor > -math.inf
-        is_outcome = stage.column == self._question.outcome
-        return Family.NORMAL if is_compared and is_amount and is_outcome else None
+        is_total = any(k.is_part for k in self._model.links if k.arrow[1] == stage.column)
+        is_linear = is_total or (is_compared and stage.column == self._question.outcome)
+        return Family.NORMAL if is_amount and is_linear else None
 
     def _forms(self, stage: Stage, confounders: set[Term], is_open: bool) -> Forms:
         """The model's own forms, the best of each new term, and whatever else predicts the column.
@@ -146,19 +175,21 @@ class Adjustment:
         ]
         optional += [Form(t) for t in self._candidates(column.table) if is_open and t not in terms]
         # Where the past of what moves decides the cause, owners' levels mislead (Nickell, 1981).
-        is_fed = any(t.is_past and t.column in self.roles.later - {cause} for t in confounders)
+        is_fed = any(t.is_past and t.column in self.roles.later - {cause} for t in terms)
         if Term.own(cause) in stage.moving and column.table in sample.clocks and not is_fed:
             optional += [
                 Form(Term.own(cause), pooled=p.steps) for p in sample.many_parents(cause.table)
             ]
+        optional += map(Form, stage.lags - stage.moving)
         stored = self._model.specs.get(column, Spec(column, ())).forms
-        kept = [f for f in stored if f.is_cause and f.variable not in stage.moving]
-        forms = choose(sample, column, required, optional, kept=kept, counts=counts)
+        raw = self._is_raw(stage)
+        kept = [f for f in stored if f.is_cause and f.variable not in stage.moving and not raw]
+        forms = choose(sample, column, required, optional, kept=kept, counts=counts, raw=raw)
         joint = (f for f in stored if f.times and set(f.variables) <= set(required))
         return (*counts, *forms, *joint)
 
     def _complete(
-        self, stage: Stage, forms: Forms, direct: Sequence[Term]
+        self, stage: Stage, forms: Forms, direct: Sequence[Term], confounders: set[Term]
     ) -> tuple[set[Term], set[Term]]:
         """The terms whose gaps cost rows, and the confounders that would leave too few.
 
@@ -169,16 +200,17 @@ class Adjustment:
         complete = {term for term in stage.moving if not term.is_past}
         used = np.all([sample.cells(own).known, *map(sample.recorded, complete)], axis=0)
         lags = (term for term in stage.moving if term.is_past)
-        complete |= {
-            t for t in lags if 2 * np.count_nonzero(used & sample.recorded(t)) >= used.sum()
-        }
+        complete |= {t for t in lags if np.mean(sample.recorded(t)[used]) >= 1 / 3}
         held = [f.variable for f in forms if f.is_cause and f.variable not in stage.moving]
         gaps = {t: np.count_nonzero(used & ~sample.recorded(t)) for t in held if not t.is_past}
-        whole = tuple(term for term in gaps if not gaps[term] and not sample.is_clock(term))
+        whole = tuple(
+            t for t in gaps if not gaps[t] and t in confounders and not sample.is_clock(t)
+        )
         needed, unknown = 2 * len(sample.matrix(own.path.base, forms, used)) + FEWEST, set()
         for term in sorted((t for t in gaps if gaps[t] and direct), key=lambda t: (gaps[t], t)):
             ends = Hypothesis(term, direct[0], whole), Hypothesis(term, own, (direct[0], *whole))
-            if all(fast_backend(sample, replace(h, shape=False)).p_value < CHANCE for h in ends):
+            tests = (fast_backend(sample, replace(h, shape=False)).p_value < CHANCE for h in ends)
+            if term in confounders if gaps[term] < SMALL * len(used) else all(tests):
                 if np.count_nonzero(left := used & sample.recorded(term)) < needed:
                     unknown.add(term)
                 else:
@@ -216,9 +248,18 @@ class Adjustment:
             sample = sample.only(table, np.all(list(map(sample.recorded, complete)), axis=0))
         held = (f.variable for f in forms if f.is_cause and f.variable not in stage.moving)
         others = list(dict.fromkeys([*held, *self._candidates(table)[:UNSCREENED]]))
-        found = list(interactions(sample, stage.column, forms, (direct, others), CHANCE))
+        found = list(
+            interactions(
+                sample, stage.column, forms, (direct, others), CHANCE, raw=self._is_raw(stage)
+            )
+        )
         missing = {t for form in found for t in form.times} - {form.variable for form in forms}
         return [*map(sample.plain, sorted(missing)), *found]
+
+    def _is_raw(self, stage: Stage) -> bool:
+        """The model's forms explain an amount's logarithm, but its mean is in its own units."""
+        is_outcome = stage.column == self._question.outcome
+        return is_outcome and not self._sample.encoding(stage.column).is_linear
 
     def _is_compared(self, form: Form) -> bool:
         """Whether the form is of a cause whose few values are compared, which a line would blur."""

@@ -10,15 +10,13 @@ import numpy as np
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.mechanisms.model import FittedModel
-from rrcd_sql.mechanisms.spec import Spec
-from rrcd_sql.model.effect import EffectRecord, Period
+from rrcd_sql.model.effect import EffectRecord
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.progress import Progress
 from rrcd_sql.model.record import ColumnName
-from rrcd_sql.model.schema import Column
 from rrcd_sql.questions import explanation
-from rrcd_sql.questions.adjustment import Adjustment
+from rrcd_sql.questions.adjustment import Adjusted, Adjustment
 from rrcd_sql.questions.breakdown import breakdown, read_category
 from rrcd_sql.questions.cautions import cautions
 from rrcd_sql.questions.checks import checks
@@ -31,7 +29,6 @@ from rrcd_sql.questions.routes import routes
 from rrcd_sql.questions.sensitivity import sensitivity
 from rrcd_sql.samples.sample import MOST_FITTED_ROWS, Sample, rows_to_fit
 from rrcd_sql.stats.conventions import CHANCE, MOST_CELLS, UNUSUAL, z_score
-from rrcd_sql.stats.sandwich import Interval
 
 
 def answer(
@@ -51,38 +48,31 @@ def answer(
     progress.announce("Fitting mechanisms")
     # Routes, periods and other directions take many fits, so they get the rows of the choice.
     aside = Estimator(whole.at_most(rows_to_fit(whole, outcome)), question)
-    adjustment, periods, lags = Adjustment(roles, aside.sample), list[Period](), False
-    if any(term.is_past for stage in chain(roles) for term in stage.moving):
-        probe, in_time = with_lags(roles)
-        if probe is None or _is_clear(aside.total(adjustment, probe).carried()):
-            periods += explanation.over_time(aside.total(adjustment, in_time))
-            lags = outcome not in roles.later or not _is_timeless(cause, in_time)
+    adjustment = Adjustment(roles, aside.sample)
+    in_time = _carry_over(aside, adjustment)
 
     def plan_for(roles: Roles) -> Plan:
-        return with_lags(roles)[1] if lags else reduced(chain(roles, lags=False), roles)
+        return with_lags(roles) if in_time else reduced(chain(roles, lags=False), roles)
 
     plan = plan_for(roles)
-    sample = _affordable(whole, aside.sample, [adjustment.of(stage).spec for stage in plan])
-    total = (aside if sample is aside.sample else Estimator(sample, question)).total(
-        adjustment, plan
-    )
+    stages = list(map(adjustment.of, plan))
+    sample, usual = _affordable(whole, aside.sample, stages), in_time or aside.total(stages)
+    total = usual if sample is aside.sample else Estimator(sample, question).total(stages)
     steps = chain(roles, lags=False)
-    pushed = aside.total(adjustment, steps) if steps else None
+    pushed = aside.total(map(adjustment.of, steps)) if steps else None
 
-    def value_under(arrow: Arrow | None) -> float:
-        if arrow is None:
-            return aside.total(adjustment, plan).value
+    def under(arrow: Arrow) -> Total | None:
         other = casting.roles(arrow)
-        stages = plan_for(other)
-        return aside.total(Adjustment(other, aside.sample), stages).value if stages else 0.0
+        recast = adjustment.recast(other, plan, plan_for(other))
+        return aside.total(recast) if recast else None
 
     progress.announce("Trying other directions")
-    turned, untried = alternatives(casting, total, value_under)
-    parts, missing = breakdown(total, adjustment, plan, category) if category else ([], [])
+    turned, untried = alternatives(roles, total, usual, under)
+    parts, missing = breakdown(total, category) if category else ([], [])
     made, (dose, step) = checks(casting, total, turned), explanation.doses(total)
     failures = [check.sentence for check in made if not check.passed]
     warnings = [*failures, *cautions(roles.model, total), *missing]
-    warnings += _disagreement(total, pushed) if pushed and not lags else ()
+    warnings += _disagreement(total, pushed) if pushed and not in_time else ()
     return EffectRecord(
         cause=ColumnName.of(cause),
         outcome=ColumnName.of(outcome),
@@ -98,7 +88,7 @@ def answer(
         unadjusted=explanation.unadjusted(total, dose, step),
         routes=tuple(routes(pushed, total.interval, set(roles.dependencies)) if pushed else ()),
         adjusted_for=tuple(dict.fromkeys(explanation.held_fixed(total))),
-        periods=tuple(periods),
+        periods=tuple(explanation.over_time(in_time) if in_time else ()),
         breakdown=tuple(parts),
         curve=tuple(explanation.curve(total)),
         alternatives=tuple(other.alternative for other in turned),
@@ -110,22 +100,26 @@ def answer(
     )
 
 
-def _is_clear(found: Interval) -> bool:
-    """Whether it differs from zero at the level UNUSUAL."""
-    return abs(found.estimate) * z_score(CHANCE / 2) > found.margin * z_score(UNUSUAL / 2)
+def _carry_over(estimator: Estimator, adjustment: Adjustment) -> Total | None:
+    """The effect through earlier periods too, if those clearly add to it.
 
-
-def _is_timeless(cause: Column, stages: Plan) -> bool:
-    """Whether the cause is the same in all periods, as a patient's treatment is over her visits.
-
-    The past then only passes its effect on. The total is surer without it, and has the first rows.
+    A cause that is the same in all periods, as a patient's treatment is over her visits, is only
+    passed on by the past. Its total is surer without that, and has the first rows.
     """
-    lags = (term.path for stage in stages for term in stage.moving if term.is_past)
-    return not any(cause.table in (path.base, path.end) for path in lags)
+    roles, cause = adjustment.roles, adjustment.roles.question.cause
+    is_at_once = roles.question.outcome in roles.later
+    paths = [term.path for stage in chain(roles) for term in stage.moving if term.is_past]
+    if is_at_once and not any(cause.table in (path.base, path.end) for path in paths):
+        return None
+    total = estimator.total(map(adjustment.of, with_lags(roles)))
+    carried = total.carried()
+    is_clear = abs(carried.estimate) * z_score(CHANCE / 2) > carried.margin * z_score(UNUSUAL / 2)
+    return total if is_clear or not is_at_once else None
 
 
-def _affordable(whole: Sample, least: Sample, specs: Sequence[Spec]) -> Sample:
+def _affordable(whole: Sample, least: Sample, stages: Sequence[Adjusted]) -> Sample:
     """Few terms leave room for more rows than they were chosen on."""
+    specs = [stage.spec for stage in stages]
     features = sum(
         len(part.rows) for spec in specs if not spec.exact for part in least.chosen(spec.forms)
     )

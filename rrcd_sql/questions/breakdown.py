@@ -11,9 +11,7 @@ from rrcd_sql.model.effect import Part
 from rrcd_sql.model.notation import read_variable, write_variable
 from rrcd_sql.model.paths import Term, shortest_paths
 from rrcd_sql.model.schema import Column
-from rrcd_sql.questions.adjustment import Adjustment
 from rrcd_sql.questions.estimation import Estimator, Total
-from rrcd_sql.questions.plan import Plan
 from rrcd_sql.questions.question import Question, shown
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.conventions import FEW_LEVELS
@@ -46,9 +44,7 @@ def read_category(sample: Sample, question: Question, text: str, moved: Collecti
     return options[0]
 
 
-def breakdown(
-    total: Total, adjustment: Adjustment, plan: Plan, category: Term
-) -> tuple[list[Part], list[str]]:
+def breakdown(total: Total, category: Term) -> tuple[list[Part], list[str]]:
     """The parts, and warnings about the levels that have none."""
     question, sample = total.question, total.sample
     cells = sample.cells(category)
@@ -59,7 +55,7 @@ def breakdown(
         rows, name = numbers == level, shown(cells.values, level)
         within = Estimator(sample.only(question.outcome.table, rows), question)
         try:
-            found = within.total(adjustment, plan).interval
+            found = within.total(total.adjusted.values()).interval
         except RrcdError as error:
             warnings.append(f"No effect is given for {category.column} = {name}. {error.problem}")
         else:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from rrcd_sql.mechanisms.model import FittedModel
 from rrcd_sql.questions.checks import beyond_range
 from rrcd_sql.questions.estimation import Total
+from rrcd_sql.questions.explanation import applies_to
 from rrcd_sql.samples.encoding import Encoding
 from rrcd_sql.stats.conventions import CHANCE, NOTABLE
 
@@ -38,7 +39,7 @@ def cautions(model: FittedModel, total: Total) -> Iterator[str]:
             )
     if (left := 1 - len(outcome.rows) / len(outcome.values)) >= CHANCE:
         yield (
-            f"{left:.0%} of the rows of {question.outcome.table} lack {question.outcome} or one of "
-            "its causes. The effect is that on the other rows."
+            f"{left:.0%} of the rows of {question.outcome.table} have gaps. The effect is that on "
+            f"{applies_to(total)}."
         )
     yield from sample.planner.notices(t for m in total.system.mechanisms for t in m.spec.variables)

@@ -29,7 +29,7 @@ FAR = 3.0  # residual deviations; one normal row in 370 lies further out
 def checks(casting: Casting, total: Total, turned: Sequence[Turned]) -> list[Check]:
     every = (
         _direction(casting),
-        _own_variation(casting.roles()),
+        _own_variation(casting.roles()) if total.regressions else None,
         _units(total),
         _roles(total, turned),
         _overlap(total),
@@ -90,17 +90,15 @@ def _units(total: Total) -> Check:
 
 
 def _roles(total: Total, turned: Sequence[Turned]) -> Check:
-    """Another figure counts if it is outside the interval, and notably different."""
-    value, margin = total.value, total.interval.margin
-    for other, is_open in turned:
-        if is_open and abs(other.estimate - value) > max(margin, NOTABLE * abs(value)):
-            failure = (
-                f"If {other.first} is settled before {other.then}, the effect is "
-                f"{other.estimate:+.3g} and not {value:+.3g}, and the data cannot tell; say which "
-                "comes first, with `rrcd review` or as knowledge."
-            )
-            return _check("roles", "", failure)
-    return _check("roles", "The answer does not turn on a column whose role is open.", None)
+    failures = (
+        f"If {other.first} is settled before {other.then}, the effect is {other.estimate:+.3g} and "
+        f"not {total.value:+.3g}, and the data cannot tell; say which comes first, with "
+        "`rrcd review` or as knowledge."
+        for other, matters in turned
+        if matters
+    )
+    passing = "The answer does not turn on a column whose role is open."
+    return _check("roles", passing, next(failures, None))
 
 
 def _overlap(total: Total) -> Check | None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.queries import Hypothesis, fast_backend
+from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.counts import name_of
 from rrcd_sql.model.effect import Alternative
 from rrcd_sql.model.equivalence import Arrow
@@ -16,33 +17,41 @@ from rrcd_sql.model.evidence import FIRM
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.questions.estimation import Total
-from rrcd_sql.questions.roles import Casting, Roles
+from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.conventions import CHANCE, FITTED_ROWS
+from rrcd_sql.stats.conventions import CHANCE, FITTED_ROWS, NOTABLE
 
 MOST_TURNED = 6  # judgement: each needs new fits
 
 
 class Turned(NamedTuple):
-    """The effect with one arrow assumed. A part of a formula has a role that is not open."""
+    """The effect with one arrow assumed. It `matters` if that role is open, and decides the answer."""
 
     alternative: Alternative
-    is_open: bool
+    matters: bool
 
 
 def alternatives(
-    casting: Casting, total: Total, value_under: Callable[[Arrow | None], float]
+    roles: Roles, total: Total, usual: Total, under: Callable[[Arrow], Total | None]
 ) -> tuple[list[Turned], int]:
-    """The most different first, and how many that might matter were not tried."""
-    arrows = list(dict(_open_arrows(casting.roles(), total)).items())
-    # The other figures may rest on fewer rows, so only differences are taken from them.
-    offset = total.value - value_under(None) if arrows else 0.0
+    """The most different first, and how many that might matter were not tried.
+
+    A difference counts if it is notable, outside the interval, and more than the other figure's
+    extra noise, which is the difference of the two variances (Hausman, 1978). The other figures
+    may rest on fewer rows than the total, as the `usual` one does.
+    """
+    arrows = list(dict(_open_arrows(roles, total)).items())
     found = []
     for arrow, is_open in arrows[:MOST_TURNED]:
         first, then = (name_of(column, total.sample.schema) for column in arrow)
         with suppress(RrcdError):  # too few rows for what it would hold fixed
-            other = Alternative(first=first, then=then, estimate=offset + value_under(arrow))
-            found.append(Turned(other, is_open))
+            other = under(arrow)
+            gap = (other.value if other else 0) - usual.value
+            matters = is_open and abs(gap) > max(total.interval.margin, NOTABLE * abs(total.value))
+            if matters and other:
+                matters = gap**2 > abs(other.interval.margin**2 - usual.interval.margin**2)
+            alternative = Alternative(first=first, then=then, estimate=total.value + gap)
+            found.append(Turned(alternative, matters))
     found.sort(key=lambda turned: -abs(turned.alternative.estimate - total.value))
     return found, len(arrows) - len(found)
 
@@ -59,6 +68,13 @@ def _open_arrows(roles: Roles, total: Total) -> Iterator[tuple[Arrow, bool]]:
         for adjusted in total.adjusted.values()
         for t in adjusted.confounders
         if not t.is_past
+    }
+    held = total.outcome.spec.variables if isinstance(total.outcome, Regression) else []
+    confounders |= {
+        term.column: term
+        for term in held
+        if not term.is_past and roles.may_hold(term) and strengths[term.column] >= NOTABLE
+        if not roles.is_settled(term.column, outcome) and term.column not in confounders
     }
     followers = {*roles.order.successors(cause), *roles.order.successors(outcome)} - {outcome}
     for column in sorted({*confounders, *followers}, key=lambda c: (-strengths[c], c)):
@@ -91,7 +107,7 @@ def _is_screened_off(total: Total, term: Term) -> bool:
     outcome = total.question.outcome
     confounders = total.adjusted[outcome].confounders
     if not total.direct or term not in confounders:
-        return False
+        return term in total.outcome.spec.variables
     sample = total.sample.at_most(FITTED_ROWS)
     others = (other for other in sorted(confounders - {term}) if not sample.is_clock(other))
     given = Hypothesis(term, total.direct[0], (Term.own(outcome), *others), shape=False)

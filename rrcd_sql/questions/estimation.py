@@ -7,7 +7,7 @@ for an earlier stage ∂F/∂m is measured by pushing the change through once mo
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple, cast
 
@@ -19,8 +19,7 @@ from rrcd_sql.mechanisms.intervention import System, World
 from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
-from rrcd_sql.questions.adjustment import Adjusted, Adjustment, Weighting
-from rrcd_sql.questions.plan import Plan
+from rrcd_sql.questions.adjustment import Adjusted, Weighting
 from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.sample import Sample
@@ -49,8 +48,8 @@ class Estimator:
         self.sample, self.question, self.reader = sample, question, Reader(sample)
         self._fit = cache(lambda adjusted: fit(adjusted.spec, sample, adjusted.loose))
 
-    def total(self, adjustment: Adjustment, plan: Plan) -> Total:
-        adjusted = {stage.column: adjustment.of(stage) for stage in plan}
+    def total(self, stages: Iterable[Adjusted]) -> Total:
+        adjusted = {stage.spec.column: stage for stage in stages}
         moving = {column: found.moving for column, found in adjusted.items()}
         mechanisms = list(map(self._fit, adjusted.values()))
         system = System(self.reader, mechanisms, moving, self.question.outcome)

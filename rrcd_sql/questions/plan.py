@@ -16,9 +16,12 @@ from rrcd_sql.mechanisms.model import FittedModel
 from rrcd_sql.model.counts import columns_behind
 from rrcd_sql.model.paths import MOST_HOPS, Path, Term, shortest_paths
 from rrcd_sql.model.schema import Column, Kind
-from rrcd_sql.model.windows import NO_WINDOW, PREVIOUS
+from rrcd_sql.model.summaries import Summary
+from rrcd_sql.model.windows import NO_WINDOW, PREVIOUS, Window
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.forms import Form
+
+WINDOWS = (2, 4, 8, 16, 32)  # in periods; the last is judgement
 
 
 class Stage(NamedTuple):
@@ -28,6 +31,7 @@ class Stage(NamedTuple):
     moving: frozenset[Term]
     held: frozenset[Term]
     exact: bool = False
+    lags: frozenset[Term] = frozenset()  # of the cause, which move too if they are chosen
 
 
 Plan = tuple[Stage, ...]  # causes before their effects
@@ -102,32 +106,27 @@ def reduced(stages: Plan, roles: Roles) -> Plan:
     return tuple(stage for stage in done.values() if stage.column in needed)
 
 
-def with_lags(roles: Roles) -> tuple[Plan | None, Plan]:
-    """A plan that tells whether a change carries over, if that is in doubt, and one that carries it.
+def with_lags(roles: Roles) -> Plan:
+    """Within one table, the cause's own lags stand for the past of all that it moves (Jordà, 2005).
 
-    Within one table, the cause's own lags stand for the past of all that it moves. The first plan
-    has only those, as in local projections (Jordà, 2005). The second adds the outcome's own past,
-    which alone would mistake a lasting shock for a channel.
+    To compound the outcome's own past would mistake a lasting shock for a channel. The lags are
+    the previous row, and windows that double in length. Across tables the chain is followed.
     """
     cause, outcome, whole = roles.question.cause, roles.question.outcome, chain(roles)
-    lags = {term for stage in whole for term in stage.moving if term.is_past}
-    at_once = reduced(chain(roles, lags=False), roles)
-    tables = {table for term in lags for table in (term.path.base, term.path.end)}
+    past = {term for stage in whole for term in stage.moving if term.is_past}
+    at_once, sample = reduced(chain(roles, lags=False), roles), roles.model.sample
+    tables = {table for term in past for table in (term.path.base, term.path.end)}
     if not at_once or at_once[-1].exact or {outcome.table, *tables} != {cause.table}:
-        return None, reduced(whole, roles)
-    is_summed = roles.model.sample.schema.kind(cause) in (Kind.NUMBER, Kind.BOOLEAN)
-    own = {term for term in lags if term.column == outcome and term in whole[-1].moving}
-    mirrored = {
-        term._replace(name=cause.name)
-        if is_summed and term.column != outcome
-        else Term(term.path, cause.name).within(PREVIOUS)
-        for term in lags
-    }
-    *before, last = at_once
-    first, second = (
-        (*before, last._replace(moving=last.moving | mirrored | more)) for more in (set(), own)
-    )
-    return first, second
+        return reduced(whole, roles)
+    lags = {term for term in past if term.column == cause}
+    for path in {term.path for term in past}:
+        lags.add(Term(path, cause.name).within(PREVIOUS))
+        if sample.schema.kind(cause) in (Kind.NUMBER, Kind.BOOLEAN):
+            # Half a period more, as months differ in length.
+            spans = (sample.period(path) * (periods + 1 / 2) for periods in WINDOWS)
+            windows = (Window.recent(float(f"{span:.3g}")) for span in spans)
+            lags.update(Term(path, cause.name, Summary.MEAN, window) for window in windows)
+    return (*at_once[:-1], at_once[-1]._replace(lags=frozenset(lags)))
 
 
 def _composed(term: Term, stages: Iterable[Stage], cause: Column) -> set[Term]:

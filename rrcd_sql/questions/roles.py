@@ -48,6 +48,7 @@ class Roles:
     dependencies: Sequence[Dependency]
     order: nx.DiGraph[Column]
     settled: nx.DiGraph[Column]  # the arrows that may be relied on
+    unplaced: frozenset[Column]  # columns that are neither moved nor held fixed
 
     @cached_property
     def later(self) -> frozenset[Column]:
@@ -60,8 +61,12 @@ class Roles:
         spec = self.model.specs.get(self.question.cause)
         return frozenset(t.column for t in spec.variables) if spec and spec.exact else frozenset()
 
+    @cached_property
+    def _withheld(self) -> frozenset[Column]:
+        return self.later | self.ingredients | self.unplaced
+
     def may_hold(self, term: Term) -> bool:
-        return term.is_past or columns_behind(term).isdisjoint(self.later | self.ingredients)
+        return term.is_past or columns_behind(term).isdisjoint(self._withheld)
 
     def is_settled(self, early: Column, late: Column) -> bool:
         is_known = early in self.settled and late in self.settled
@@ -106,7 +111,14 @@ class Casting:
             link.dependency if order.has_edge(*link.arrow) else link.dependency.reverse()
             for link in model.links
         ]
-        return Roles(model, self.question, [*present, *model.timed], order, self._settled)
+        return Roles(
+            model,
+            self.question,
+            [*present, *model.timed],
+            order,
+            self._settled,
+            self._unplaced(likely),
+        )
 
     def contrary(self) -> list[Column]:
         """A chain of firm arrows from the outcome to the cause, if there is one."""
@@ -131,6 +143,19 @@ class Casting:
     def _odds(self, link: Link) -> float:
         """Whoever asks about changing a price does not take it for an outcome."""
         return link.odds - max(link.named, 0) * (link.arrow[1] == self.question.cause)
+
+    def _unplaced(self, likely: Collection[Arrow]) -> frozenset[Column]:
+        """A parent's fact comes before its children's, so they confound it only as who those
+        children are. One that may as well follow the outcome is better left out.
+        """
+        (cause, outcome), schema = self._ends(), self._sample.schema
+        ways = shortest_paths(schema, *self._tables())
+        if not ways[0].steps or not all(step.forward for step in ways[0].steps):
+            return frozenset()
+        graph = _graph([*self._sure, *likely])
+        earlier = nx.ancestors(graph, outcome) | self.model.exogenous
+        below = (c for c in schema.attributes if c.table in ways[0].tables[:-1])
+        return frozenset(below) - earlier - {cause, outcome}
 
     def _from_ingredients(self, likely: Collection[Arrow]) -> list[Arrow]:
         """The parts of an outcome that is computed would fix it, so they are taken as its routes."""

@@ -55,8 +55,6 @@ def context(record: EffectRecord) -> Iterator[str]:
         yield "The data cannot tell this from no effect."
     if record.outcome_kind is not Kind.DATE:
         yield f"It is now {number(record.outcome_mean)}, over {counted(record.rows, 'row')}."
-    if record.applies_to and not record.applies_to.startswith("all rows"):
-        yield f"It is the effect on {record.applies_to}."
     if record.asked.where is not None:
         yield (
             f"The condition picks {percent(record.changed_share)} of the rows of "

@@ -22,7 +22,7 @@ from rrcd_sql.samples.forms import Form
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
 from rrcd_sql.stats.batches import BATCH_ROWS
 from rrcd_sql.stats.conventions import FEW_LEVELS
-from rrcd_sql.stats.scale import MOST_CURVES, Scale, bins, curve_table, curves
+from rrcd_sql.stats.scale import FARTHEST_LINEAR, MOST_CURVES, Scale, bins, curve_table, curves
 
 # Judgement: how many curves a form may have. Each step up is tried, as a finer bandwidth would be.
 # The first is all that a term over the past gets, as a table has many of those.
@@ -52,7 +52,8 @@ class _Shapes:
         return _Shapes(
             encoding,
             max(count, 0),
-            Scale.straight(numbers) if is_bent else None,
+            # A true amount can be hundreds of deviations out, and still add up.
+            Scale.straight(numbers, FARTHEST_LINEAR**2) if is_bent else None,
             marks_gaps,
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -32,6 +33,7 @@ class Changes:
     now: Mapping[Column, Floats] = field(default_factory=dict)
     past: Mapping[Column, Floats] = field(default_factory=dict)
     only: Collection[Term] | None = None
+    age: float = math.inf  # in periods: a longer window has changed only in that part
     _features: dict[Form, Floats] = field(default_factory=dict)
 
     def moves(self, form: Form) -> bool:
@@ -47,6 +49,9 @@ class Changes:
                 if is_count
                 else self.reader.cells(variable, changed)
             )
+            if (share := self._share(variable)) < 1:
+                before = self.reader.sample.numbers(variable)
+                cells = Multisets.from_numbers(before + share * (cells.means() - before))
         for sizes in moved.values():
             cells = _resized(cells, sizes.astype(int))
         return cells
@@ -60,7 +65,7 @@ class Changes:
     def _features_of(self, form: Form) -> Floats:
         sample = self.reader.sample
         if form.times:
-            return products(*(self.features(sample.plain(term)) for term in form.variables))
+            return products(*map(self.features, sample.factors(form)))
         basis, cells = sample.basis(form.variable), self.cells(form.variable)
         rows = basis.forms.get(form) or next(iter(basis.forms.values()))
         is_bent = form.curves or (form.term.summary is Summary.VALUES and not cells.members.single)
@@ -70,6 +75,10 @@ class Changes:
         if len(outliers := self.reader.outliers(form.variable)):
             features[:, outliers] = basis(cells.take(outliers))
         return features[rows]
+
+    def _share(self, variable: Term) -> float:
+        span = variable.window.span
+        return self.age / max(span // self.reader.sample.period(variable.path), 1) if span else 1
 
     def _moved(self, variable: Term) -> dict[Column, Floats]:
         known = self.past if variable.is_past else self.now

@@ -37,7 +37,7 @@ class Form(NamedTuple):
     @property
     def source(self) -> Form:
         """What all the forms have in common of which a mechanism takes one."""
-        return Form(self.variable, pooled=self.pooled, times=self.times)
+        return self if self.times else Form(self.variable, pooled=self.pooled)
 
     @property
     def variable(self) -> Term:

@@ -24,7 +24,7 @@ from rrcd_sql.model.paths import Path, Term, paths_from, paths_to_ancestors, ste
 from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.settings import Settings
 from rrcd_sql.model.summaries import Summary
-from rrcd_sql.model.windows import NO_WINDOW, NOT_LATER, Grain
+from rrcd_sql.model.windows import EARLIER, NO_WINDOW, NOT_LATER, Grain
 from rrcd_sql.planner.planner import Planner
 from rrcd_sql.samples.bases import ValueBasis
 from rrcd_sql.samples.counts import CountBasis
@@ -36,7 +36,7 @@ from rrcd_sql.samples.gaps import recorded
 from rrcd_sql.samples.restating import exists_only_if, filled, runs_until, states_of
 from rrcd_sql.samples.seasons import ClockBasis
 from rrcd_sql.stats.arrays import Floats, Mask
-from rrcd_sql.stats.conventions import ENOUGH, FITTED_ROWS
+from rrcd_sql.stats.conventions import ENOUGH, FITTED_ROWS, SMALL
 from rrcd_sql.stats.grouping import Grouping
 
 SHARING_HOPS = 3  # judgement: the farthest neighbour whose rows are allowed to be alike
@@ -66,6 +66,7 @@ class _Common:
     bases: dict[tuple[Term, bool], ValueBasis] = field(default_factory=dict)
     seasons: dict[Term, ClockBasis] = field(default_factory=dict)
     restating: dict[tuple[Term, Column], bool] = field(default_factory=dict)
+    periods: dict[Path, float] = field(default_factory=dict)
     labels: dict[Term, str] = field(default_factory=dict)
     used: set[Term] = field(default_factory=set)
     clocks: Mapping[str, Term] = field(default_factory=dict)  # of the tables that are read in time
@@ -207,7 +208,7 @@ class Sample:
 
         def expand() -> Expansion:
             if source.times:
-                first, second = (self.expansion(Form(term)).chosen() for term in source.variables)
+                first, second = self.chosen(self.factors(source))
                 return Expansion.of_products(source, first, second, matrices)
             cells = self.filled_cells(source.term)
             if source.pooled:
@@ -216,8 +217,14 @@ class Sample:
 
         return self._expansions.get(source, expand)
 
-    def plain(self, variable: Term) -> Form:
-        return self.expansion(Form(variable)).plain
+    def plain(self, variable: Term, *, raw: bool = False) -> Form:
+        """Its line. With `raw`, that in its own units, if the two differ."""
+        expansion = self.expansion(Form(variable))
+        line = expansion.plain._replace(raw=raw)
+        return line if line in expansion.forms else expansion.plain
+
+    def factors(self, product: Form) -> Forms:
+        return self.plain(product.variable, raw=product.raw), *map(self.plain, product.times)
 
     def chosen(self, forms: Iterable[Form]) -> list[Chosen]:
         return [self.expansion(form).chosen(form) for form in forms]
@@ -294,6 +301,20 @@ class Sample:
     def _grouping(self, path: Path) -> Grouping:
         members = self.planner.members(path)
         return Grouping(members.offsets, members.rows)
+
+    def spacing(self, path: Path) -> float:
+        """The time between two rows that the path reaches. The average row has half of all time behind it."""
+        earlier = self.cells(Term.rows_in(path).within(EARLIER)).values.numbers
+        low, high = np.nanquantile(self.planner.moments(path.base), [SMALL, 1 - SMALL])
+        return float((high - low) / 2 / max(np.nanmean(earlier), SMALL))
+
+    def period(self, path: Path) -> float:
+        """Their spacing, or the clock's own step where rows share their moments."""
+        if path not in self._common.periods:
+            steps = np.diff(np.unique(self.planner.moments(path.base)))
+            step = float(np.nanmedian(steps)) if len(steps) else 1.0
+            self._common.periods[path] = max(self.spacing(path), step)
+        return self._common.periods[path]
 
     def moments(self, table: str) -> Grouping | None:
         """The rows by their moment, in a dated table where some have the same."""

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
-from rrcd_sql.stats.conventions import FEW_LEVELS, FITTED_ROWS
+from rrcd_sql.stats.conventions import FEW_LEVELS, FITTED_ROWS, ROUNDING
 
 LINEAR_UP_TO = 4.0  # deviations, which one normal value in FITTED_ROWS passes; then it is squeezed
 FARTHEST_LINEAR = 20.0  # judgement: the same for the longest tails that thin out steadily
@@ -60,19 +60,20 @@ class Scale:
         return Scale(float(centre), spread, origin, knee, limit)
 
     @staticmethod
-    def straight(numbers: Floats) -> Scale:
+    def straight(numbers: Floats, limit: float = FARTHEST_LINEAR) -> Scale:
         """A linear map even for skewed amounts, bounded only far beyond their last percentile."""
         known = np.clip(numbers[~np.isnan(numbers)].astype(np.float64), -LARGEST, LARGEST)
         if len(known) == 0:
             return Scale(0.0, 1.0)
         inner = np.clip(known, *np.quantile(known, [0.01, 0.99]))
         inner = inner if inner.min() < inner.max() else known
-        return Scale(float(inner.mean()), float(inner.std()) or 1.0, limit=FARTHEST_LINEAR)
+        return Scale(float(inner.mean()), float(inner.std()) or 1.0, limit=limit)
 
     def __call__(self, numbers: Floats) -> Floats:
         if self.knee is not None:
             numbers = np.arcsinh((numbers - self.origin) / self.knee)
-        scaled: Floats = np.clip((numbers - self.centre) / self.spread, -50, 50).astype(np.float32)
+        standard = (numbers - self.centre) / self.spread
+        scaled: Floats = np.clip(standard, -1 / ROUNDING, 1 / ROUNDING).astype(np.float32)
         far = np.flatnonzero(self.squeezed(scaled))
         if len(far):
             edge = np.copysign(self.limit, scaled[far])

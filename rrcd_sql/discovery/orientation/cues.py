@@ -12,7 +12,6 @@ from scipy import special
 
 from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.orientation.names import Vocabulary, ends, numbered
-from rrcd_sql.discovery.orientation.totals import totals
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.evidence import Evidence, Ground
@@ -91,7 +90,7 @@ def gather_cues(draft: Draft) -> Draft:
             )
             yield Evidence(Ground.PARENT, reason)
 
-    cues, summed = {}, totals(study.sample, draft.candidates)
+    cues = {}
     for first, second in study.progress.each("Reading the design and the names", list(links)):
         pair = links[first, second]
         mine = _of_one_value(own(first), [link.cause.path for link in pair])
@@ -100,7 +99,7 @@ def gather_cues(draft: Draft) -> Draft:
         found += [theirs[ground].turned() for ground in theirs if ground not in mine]
         found = [piece for piece in found if piece.share]
         found += numbered(first, second)
-        if firmer := _beyond_words(study.sample, summed, first, second):
+        if firmer := _ending(study.sample, first, second):
             found = [firmer, *(piece for piece in found if piece.ground.basis != "name")]
         found += [piece for link in pair for piece in parent_first(link)][:1]
         found += [piece.turned() for link in pair for piece in parent_first(link.reverse())][:1]
@@ -111,14 +110,9 @@ def gather_cues(draft: Draft) -> Draft:
     return replace(draft, cues=cues)
 
 
-def _beyond_words(
-    sample: Sample, summed: Mapping[Arrow, float], first: Column, second: Column
-) -> Evidence | None:
-    """Evidence on the pair, against which a word in one name does not stand."""
+def _ending(sample: Sample, first: Column, second: Column) -> Evidence | None:
+    """Evidence from both names together, against which a word in one does not stand."""
     for one, other, share in ((first, second, 1), (second, first, -1)):
-        if (rows := summed.get((one, other), 0)) > summed.get((other, one), 0):
-            reason = f"In {rows:.0%} of its rows, {other} is exactly a sum that {one} is part of."
-            return Evidence(Ground.TOTAL, reason, share)
         is_flag = one.table == other.table and sample.encoding(one).distinct == 2
         if is_flag and (ending := ends(one, other)):
             return ending._replace(share=share)

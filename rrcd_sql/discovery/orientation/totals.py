@@ -5,16 +5,19 @@ A few rows that are paid in parts keep it from being a formula, but it tells the
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
 
+from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.mechanisms.formulas.arithmetic import PRECISION
 from rrcd_sql.mechanisms.formulas.matching import surprise
 from rrcd_sql.mechanisms.formulas.quantities import Quantity
 from rrcd_sql.model.equivalence import Arrow
+from rrcd_sql.model.evidence import Evidence, Ground
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.summaries import Summary
@@ -24,16 +27,35 @@ from rrcd_sql.stats.glm import robust_coefficients
 from rrcd_sql.stats.linear import partial_r_squared
 
 
-def totals(sample: Sample, links: Iterable[Dependency]) -> dict[Arrow, float]:
+@step(reads="candidates", adds="study")
+def order_by_totals(draft: Draft) -> Draft:
+    study, shares = draft.study, _totals(draft.study.sample, draft.candidates)
+    facts = {
+        (part, total): Evidence(
+            Ground.TOTAL,
+            f"In {share:.0%} of its rows, {total} is exactly a sum that {part} is part of.",
+        )
+        for (part, total), share in shares.items()
+        if share > shares.get((total, part), 0)
+    }
+    return replace(draft, study=replace(study, rules=study.rules.with_facts(facts)))
+
+
+def _totals(sample: Sample, links: Iterable[Dependency]) -> dict[Arrow, float]:
     """For a part and its total, the share of the total's rows in which the sum is exact."""
-    sample, parts = sample.at_most(MOST_DECOMPOSED), defaultdict(list)
-    for link in links:
-        if all(_is_amount(sample, column) for column in link.columns):
-            for term, effect in (link, link.reverse()):
-                parts[effect, term.path].append(term.summarised(Summary.SUM))
-    found: dict[Arrow, float] = {}
-    for (effect, _), terms in parts.items():
-        quantities = [Quantity(sample, term) for term in terms]
+    sample, found = sample.at_most(MOST_DECOMPOSED), dict[Arrow, float]()
+    is_amount = cache(partial(_is_amount, sample))
+    sides = (
+        side
+        for link in links
+        if all(map(is_amount, link.columns))
+        for side in (link, link.reverse())
+    )
+    for effect, path in sorted({(effect, term.path) for term, effect in sides}):
+        terms = (Term(path, name, Summary.SUM) for name in sample.schema.table(path.end).attributes)
+        quantities = [
+            Quantity(sample, t) for t in terms if t.column != effect and is_amount(t.column)
+        ]
         share, used = _exact_share(Quantity(sample, Term.own(effect)), quantities)
         for arrow in ((part.term.column, effect) for part in used):
             found[arrow] = max(found.get(arrow, 0), share)
