@@ -43,7 +43,7 @@ def effect(
 
     \b
     Example:
-      rrcd effect sample_dbs/company employee.competence product.success --by 0.5
+      rrcd effect sample_dbs/company employee.competence product.success --by 0.1
     """
     from rrcd_sql.report.effect_text import effect_text, other_warnings
 

@@ -21,11 +21,8 @@ from rrcd_sql.model.names import MOST_NAMED, written
 from rrcd_sql.model.notation import write_path
 from rrcd_sql.model.paths import MOST_HOPS, MOST_PATHS, Dependency, Path, Term, paths_from
 from rrcd_sql.model.schema import Column
-from rrcd_sql.stats.conventions import CLEAR, NOTABLE, SEARCHED_ROWS, SMALL, z_score
-
-# Judgement: a check is a spot test, so these only bound its work.
-FURTHER_HOPS = 2
-MOST_FURTHER = 200
+from rrcd_sql.model.settings import Settings
+from rrcd_sql.stats.conventions import CLEAR, MOST_NEAR, NOTABLE, SEARCHED_ROWS, SMALL, z_score
 
 
 @step(reads="structure candidates formulas outer obstacles grades")
@@ -103,7 +100,7 @@ def _implied(
         for d in further
         if d.cause.column not in later[d.effect] and d.undirected() not in searched
     ]
-    return near + sorted(beyond, key=lambda d: d.cause.path.hops)[:MOST_FURTHER]
+    return near + sorted(beyond, key=lambda d: d.cause.path.hops)[:MOST_NEAR]
 
 
 def _failures(
@@ -140,7 +137,7 @@ def _to_unreached(study: Study, table: str) -> Iterator[Path]:
     limit = study.settings.max_hops
     distances: dict[str, int] = {}
     for path in islice(
-        paths_from(study.schema, table, min(limit + FURTHER_HOPS, MOST_HOPS)), MOST_PATHS // 10
+        paths_from(study.schema, table, min(limit + Settings.max_hops, MOST_HOPS)), MOST_PATHS // 10
     ):
         shortest = distances.setdefault(path.end, path.hops) == path.hops
         if shortest and path.hops > limit and study.schema.table(path.end).attributes:

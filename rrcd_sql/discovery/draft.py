@@ -96,7 +96,7 @@ Pass = Callable[[Draft], Draft]
 
 @dataclass(frozen=True)
 class Declared:
-    """A pass that sees only the `study` and the fields that it names, and keeps only what it adds."""
+    """A pass that sees only `study` and the fields it names, and keeps only what it adds."""
 
     run: Callable[..., Draft]
     reads: frozenset[str]

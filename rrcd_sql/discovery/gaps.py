@@ -19,13 +19,10 @@ from rrcd_sql.samples.encoding import Encoding
 from rrcd_sql.samples.gaps import far_out, unexplained
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
-from rrcd_sql.stats.conventions import MOST_CELLS, SEARCHED_ROWS
+from rrcd_sql.stats.conventions import CLEAR, MOST_CELLS, SEARCHED_ROWS
 from rrcd_sql.stats.imputation import donors
+from rrcd_sql.stats.scale import LINEAR_UP_TO
 from rrcd_sql.stats.stepwise import forward_selection
-
-# Normal noise alone puts a few of a million rows far out. Once squeezed, this share of the rows
-# holds too little of the variance to sway the search.
-HARMLESS = 1e-5
 
 
 @step(reads="candidates timed", adds="study notes")
@@ -63,7 +60,8 @@ def _gross_errors(draft: Draft, column: Column, linked: list[Term]) -> Mask:
     sample = draft.study.sample
     own = sample.cells(Term.own(column))
     encoding, numbers = Encoding.of(own.values), own.values.numbers[own.members.rows]
-    if (far := far_out(encoding, numbers)).sum() <= HARMLESS * len(far):
+    # Normal noise alone puts a few of a million rows far out. Squeezed, so few hold no variance.
+    if (far := far_out(encoding, numbers)).mean() * (LINEAR_UP_TO + 1) ** 2 <= CLEAR:
         return np.zeros(len(far), bool)
     variables = [*linked, *sorted(cause for cause, effect in draft.timed if effect == column)]
     pool = _pool(~np.isnan(numbers))

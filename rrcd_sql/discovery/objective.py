@@ -29,7 +29,7 @@ from rrcd_sql.stats.conventions import SMALL
 # A curve can double a line's gain with no curve in the mechanism, as when a normal cause is cut in
 # two at its median.
 MERE_BEND = 2.0
-# Judgement: terms fitted, in all and for each column, after which the search keeps the order that it has.
+# Judgement: terms fitted, in all and for each column, before the search keeps the order it has.
 BASE_EFFORT, EFFORT_EACH = 20_000, 500
 
 

@@ -25,8 +25,9 @@ from rrcd_sql.samples.forms import Forms
 from rrcd_sql.samples.sample import rows_to_fit
 from rrcd_sql.stats.conventions import FEWEST, SMALL
 
-# Judgement. A near copy of the target hides its causes from the blanket, so that is sought this many
-# times, each without the last one's strongest member. So many members of further blankets are kept.
+# Judgement. A near copy of the target hides its causes from the blanket, so that is sought this
+# many times, each without the last one's strongest member. So many members of further blankets
+# are kept.
 DEPTH = 3
 
 

@@ -22,10 +22,9 @@ from rrcd_sql.model.schema import Column, Kind, Schema
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.windows import EARLIER, PREVIOUS, Grain, Window
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.conventions import FEWEST
+from rrcd_sql.stats.conventions import FEWEST, MOST_NEAR
 
 RECENT_ROWS = 4  # judgement: in a recent window on average. More than the last, and far from all
-MOST_PAST = 250  # judgement: terms over the past of one table, the nearest first
 ROUND_SPANS = (1 / 24, 0.25, 1, 3, 7, 14, 30, 90, 180, 365, 730, 1825, 3650)  # of the calendar
 
 
@@ -45,7 +44,7 @@ def use_clocks(draft: Draft, effects: Collection[Column] | None = None) -> Draft
     for table in study.progress.each("Looking into the past", tables):
         causes = [clock_term(schema, table)]
         for path in _paths_to_past(sample, table, study.settings.max_hops):
-            if len(causes) > MOST_PAST:
+            if len(causes) > MOST_NEAR:
                 unsearched.add(path)
             else:
                 causes += (term for term in _past_terms(sample, path) if term.column not in clocks)

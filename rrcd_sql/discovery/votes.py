@@ -13,8 +13,7 @@ from scipy import optimize
 
 from rrcd_sql.model.equivalence import Arrow, Constraints, Junction, orient
 from rrcd_sql.model.paths import Dependency
-
-MOST_TIES = 8  # judgement: each takes an integer programme
+from rrcd_sql.stats.conventions import MOST_TRIED
 
 
 class Vote(NamedTuple):
@@ -134,7 +133,7 @@ def _largest_sets(tallies: Sequence[Tally], known: frozenset[Arrow]) -> list[lis
     gain = np.zeros(len(place))
     gain[: len(tallies)] = [_weight(tally) for tally in tallies]
     options: list[list[Tally]] = []
-    while len(options) < MOST_TIES:
+    while len(options) < MOST_TRIED:
         solution = optimize.milp(
             -gain,
             constraints=optimize.LinearConstraint(np.array(rows), ub=limits),

@@ -21,10 +21,17 @@ from rrcd_sql.samples.encoding import Encoding, Family
 from rrcd_sql.samples.forms import Form
 from rrcd_sql.samples.gaps import ordinary
 from rrcd_sql.stats.arrays import Floats, Integers
-from rrcd_sql.stats.conventions import CHANCE, ENOUGH, FEWEST, NOTABLE, PILOT_ROWS, z_score
+from rrcd_sql.stats.conventions import (
+    CHANCE,
+    ENOUGH,
+    FEW_LEVELS,
+    FEWEST,
+    NOTABLE,
+    PILOT_ROWS,
+    z_score,
+)
 from rrcd_sql.stats.sandwich import Estimate, Influence, Residuals
 
-MOST_POINTS = 16  # judgement: of a plot
 MOSTLY_ONE_WAY = 0.6  # judgement: net change over all change, if it rises four times as it falls
 
 
@@ -55,7 +62,7 @@ def describe(mechanism: Regression, form: Form, cause: Named, effect: Named) -> 
     if len(rows) < ENOUGH or x[rows].min() == x[rows].max():
         return Description(aggregate)
 
-    bins = np.minimum(x[rows], MOST_POINTS).astype(int) if by_level else _bins(x[rows])
+    bins = np.minimum(x[rows], FEW_LEVELS).astype(int) if by_level else _bins(x[rows])
     places, bins, sizes = np.unique(bins, return_inverse=True, return_counts=True)
     averaging = (bins == np.arange(len(sizes))[:, None]) / sizes[:, None]
     centres, typical = averaging @ x[rows], averaging @ features[:, rows].T
@@ -72,7 +79,7 @@ def describe(mechanism: Regression, form: Form, cause: Named, effect: Named) -> 
     heights = curves[level] + averaging @ residuals
     spreads = np.maximum(averaging @ np.square(residuals) - np.square(averaging @ residuals), 0)
     margins = z_score(CHANCE / 2) * np.sqrt(spreads / np.maximum(sizes - 1, 1))
-    names = [*cause.cells.values.levels[:MOST_POINTS], "(other levels)"]
+    names = [*cause.cells.values.levels[:FEW_LEVELS], "(other levels)"]
     points = tuple(
         PlotPoint(
             cause=names[places[at]] if by_level else float(centres[at]),
@@ -154,7 +161,7 @@ def _date_unit(cells: Multisets) -> str:
 
 
 def _bins(numbers: Floats) -> Integers:
-    count = min(MOST_POINTS, max(len(numbers) // FEWEST, 2))
+    count = min(FEW_LEVELS, max(len(numbers) // FEWEST, 2))
     distinct = np.unique(numbers)
     if len(distinct) <= count:
         return np.searchsorted(distinct, numbers)

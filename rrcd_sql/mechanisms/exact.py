@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from rrcd_sql.mechanisms.formulas import MATCHERS
-from rrcd_sql.mechanisms.formulas.quantities import FORMULA_HOPS, Quantity, quantities_of
+from rrcd_sql.mechanisms.formulas.quantities import Quantity, quantities_of
 from rrcd_sql.mechanisms.observations import values_of
 from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.samples.changes import Changes, Reader
 from rrcd_sql.samples.sample import Sample
@@ -73,7 +74,7 @@ def _stated(spec: Spec, sample: Sample) -> Callable[[Changes], Floats] | None:
 
 
 def _recognised(spec: Spec, sample: Sample) -> Callable[[Changes], Floats] | None:
-    near = quantities_of(sample, spec.column.table, FORMULA_HOPS)
+    near = quantities_of(sample, spec.column.table, Settings.max_hops)
     inputs = [quantity for quantity in near if set(quantity.variables) <= set(spec.variables)]
     target = Quantity(sample, Term.own(spec.column))
     match = next((found for matcher in MATCHERS for found in matcher(target, inputs)), None)

@@ -110,7 +110,8 @@ class Fitter:
         """1 − D/D₀, less what chance would gain; for a measure, the adjusted partial R².
 
         Source: Cameron and Windmeijer, Journal of Econometrics, 1997. For flags and categories it
-        is Nagelkerke's R² (Biometrika, 1991), which is of a size with that. Of two parts, the larger.
+        is Nagelkerke's R² (Biometrika, 1991), which is of a size with that. Of two parts,
+        the larger counts.
         """
         spec, shares = mechanism.spec, [0.0]
         own = [f for f in spec.forms if variable in f.variables and not f.pooled]

@@ -18,11 +18,7 @@ from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.samples.changes import Changes, Reader
 from rrcd_sql.stats.arrays import Floats
-from rrcd_sql.stats.conventions import FITTED_ROWS, MOST_STEPS, NOTABLE, SMALL
-
-# Levels that change are drawn at random. With n rows and d draws, that adds about 1 / (d·√n) to
-# the variance, so a few draws do for a small table, and one for a large one.
-MOST_DRAWS = 8
+from rrcd_sql.stats.conventions import FITTED_ROWS, MOST_STEPS, MOST_TRIED, NOTABLE, SMALL
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,7 @@ class World:
 
 
 class System:
-    """Mechanisms in causal order, fitted on the reader's sample. `moving` is what each responds to."""
+    """Mechanisms in causal order, fitted on the reader's sample. Each responds to `moving`."""
 
     def __init__(
         self,
@@ -59,8 +55,9 @@ class System:
             for m in mechanisms
             if isinstance(m, Regression) and m.law.is_drawn and m.spec.column in self._read
         ]
+        # With n rows and d draws, luck adds about 1 / (d·√n) to the variance, so a few draws do.
         draws = FITTED_ROWS // min(drawn, default=FITTED_ROWS)
-        self.draws = 1 if self.has_lags else int(np.clip(draws, 1, MOST_DRAWS))  # periods cost more
+        self.draws = 1 if self.has_lags else int(np.clip(draws, 1, MOST_TRIED))  # periods cost more
 
     def replaced(self, old: Mechanism, new: Mechanism) -> System:
         mechanisms = [new if mechanism is old else mechanism for mechanism in self.mechanisms]

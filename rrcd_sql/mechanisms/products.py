@@ -25,7 +25,6 @@ from rrcd_sql.stats.likelihood import COARSE, CrossProducts, Likelihood
 from rrcd_sql.stats.random_effects import is_partition
 
 MOST_FEATURES = 8000  # their cross-products take half a gigabyte
-DOUBLE_UP_TO = 300_000  # judgement: rows × features. Single precision is twice as fast
 BLOCK = 512  # judgement: features whose products are one piece of work
 ROWS_PER_GROUP = 1.5  # with fewer, over a third of the rows are alone in their group
 WORTH_KEEPING = 100_000  # judgement: rows from which a pass is slower than storing its outcome
@@ -101,7 +100,7 @@ def _gather(
     """X'X, then A'X for each grouping. Batches are summed in double precision."""
     size = rows * (1 + sum(expansion.width for expansion in expansions))
     # Shared effects leave small differences of large sums, which single precision would lose.
-    precision = np.dtype("float32" if size > DOUBLE_UP_TO and not means else "float64")
+    precision = np.dtype("float32" if size > MOST_CELLS and not means else "float64")
 
     def of_batch(batch: slice) -> list[Floats]:
         parts = [(e.compute if size > MOST_CELLS else e.matrix)(batch) for e in expansions]

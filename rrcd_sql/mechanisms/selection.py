@@ -14,13 +14,13 @@ import numpy as np
 
 from rrcd_sql.mechanisms.problem import Problem, Shortlist
 from rrcd_sql.model.paths import Term
+from rrcd_sql.samples.bases import SOME_CURVES
 from rrcd_sql.samples.forms import Form
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import MOST_STEPS
 from rrcd_sql.stats.likelihood import Score
 
 SHORTLISTED = 16  # judgement: variables that do well alone. Few columns have half as many causes
-FEATURES_A_TERM = 4  # judgement: as a rule. A category has more, and is that much more work
 
 State = frozenset[int]  # places among the options
 
@@ -137,7 +137,7 @@ class Selection:
     def _best_additions(self, state: State) -> list[Move]:
         """The best option of each column, best first. A required term may enter at a loss."""
         features = len(self._features(state)) + self._likelihood.dimensions
-        self.effort += max(len(state) + 1, features // FEATURES_A_TERM)
+        self.effort += max(len(state) + 1, features // SOME_CURVES)
         net = self._net_gains(state)
         if missing := {self._sources[at] for at in self._start} - set(self._sources[list(state)]):
             free = self._sources == min(missing)

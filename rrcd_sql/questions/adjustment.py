@@ -4,7 +4,8 @@ Whatever predicts the cause or the outcome is held fixed, which is double select
 Chernozhukov and Hansen, 2014). With μ the outcome's mechanism and Z those terms, the effect of
 setting the cause X to a instead of b is the doubly robust mean (Robins, Rotnitzky and Zhao, 1994)
 
-    (1/n) Σ μ(a, Zᵢ) − μ(b, Zᵢ) + αᵢ (yᵢ − μ(Xᵢ, Zᵢ)),   αᵢ = [Xᵢ = a] / e_a(Zᵢ) − [Xᵢ = b] / e_b(Zᵢ)
+    (1/n) Σ μ(a, Zᵢ) − μ(b, Zᵢ) + αᵢ (yᵢ − μ(Xᵢ, Zᵢ))
+    αᵢ = [Xᵢ = a] / e_a(Zᵢ) − [Xᵢ = b] / e_b(Zᵢ)
 
 where e is the propensity. It is right if either μ or e is. For a step in a number, α is the Riesz
 representer within μ's own features (Chernozhukov, Newey and Singh, 2022). The fit leaves residuals
@@ -33,6 +34,7 @@ from rrcd_sql.model.windows import PREVIOUS
 from rrcd_sql.questions.plan import Plan, Stage, seen_along
 from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.questions.roles import Roles
+from rrcd_sql.questions.shapes import Shapes
 from rrcd_sql.samples.bases import SOME_CURVES
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.encoding import Encoding, Family
@@ -41,7 +43,6 @@ from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import CHANCE, FEWEST, SMALL
 from rrcd_sql.stats.linear import RIDGE, least_squares
-from rrcd_sql.stats.scale import MOST_CURVES
 
 
 class Adjusted(NamedTuple):
@@ -60,6 +61,7 @@ class Adjustment:
     def __init__(self, roles: Roles, sample: Sample) -> None:
         self.roles, self._sample = roles, sample
         self._model, self._question = roles.model, roles.question
+        self._shapes = Shapes(roles.model, roles.question, sample)
         self.of = cache(self._adjusted)
 
     def recast(self, roles: Roles, usual: Plan, plan: Plan) -> list[Adjusted]:
@@ -81,7 +83,7 @@ class Adjustment:
                 if all(term in found.moving or roles.may_hold(term) for term in form.variables)
             ]
             for term in sorted(stage.held - like.held - {form.variable for form in forms}):
-                forms += self._flexible(self._sample.plain(term), SOME_CURVES)
+                forms += self._shapes.flexible(self._sample.plain(term), SOME_CURVES)
             complete = found.spec.complete & {form.variable for form in forms}
             return found._replace(spec=replace(found.spec, forms=tuple(forms), complete=complete))
 
@@ -124,17 +126,21 @@ class Adjustment:
         stage = stage._replace(moving=stage.moving | stage.lags & {f.variable for f in forms})
         complete, unknown = self._complete(stage, forms, direct, confounders)
         confounders |= complete - stage.moving
-        shaped = [shape for form in forms for shape in self._shaped(stage, form, confounders)]
+        shaped = [
+            shape for form in forms for shape in self._shapes.shaped(stage, form, confounders)
+        ]
         if is_outcome:
             shaped += self._modifiers(stage, tuple(shaped), direct, complete)
-        fixed = (f for f in shaped if self._is_compared(f) or self._is_fed_back(stage, f))
+        fixed = (
+            f for f in shaped if self._shapes.is_compared(f) or self._shapes.is_fed_back(stage, f)
+        )
         spec = Spec(
             stage.column,
             tuple(dict.fromkeys(shaped)),
-            self._family(stage),
+            self._shapes.family(stage),
             # A random intercept weighs parents alike, and the mean effect weighs rows alike.
             intercepts=not (is_outcome and direct)
-            or any(self._is_fed_back(stage, f) for f in shaped),
+            or (not stage.lags and any(t.is_past for t in stage.moving)),
             for_mean=is_outcome,
             complete=frozenset(complete if is_outcome else ()),
             level=level,
@@ -143,16 +149,6 @@ class Adjustment:
         return Adjusted(
             spec, stage.moving, frozenset(loose), frozenset(confounders), frozenset(unknown)
         )
-
-    def _family(self, stage: Stage) -> Family | None:
-        """A total adds up. Weights can mend a linear mean, but not one that a tail sends far off."""
-        if stage.column not in self._sample.schema.attributes:
-            return Family.POISSON  # a number of rows
-        is_compared = any(self._is_compared(Form(term)) for term in stage.moving)
-        is_amount = self._sample.encoding(stage.column).floor > -math.inf
-        is_total = any(k.is_part for k in self._model.links if k.arrow[1] == stage.column)
-        is_linear = is_total or (is_compared and stage.column == self._question.outcome)
-        return Family.NORMAL if is_amount and is_linear else None
 
     def _forms(self, stage: Stage, confounders: set[Term], is_open: bool) -> Forms:
         """The model's own forms, the best of each new term, and whatever else predicts the column.
@@ -182,7 +178,7 @@ class Adjustment:
             ]
         optional += map(Form, stage.lags - stage.moving)
         stored = self._model.specs.get(column, Spec(column, ())).forms
-        raw = self._is_raw(stage)
+        raw = self._shapes.is_raw(stage)
         kept = [f for f in stored if f.is_cause and f.variable not in stage.moving and not raw]
         forms = choose(sample, column, required, optional, kept=kept, counts=counts, raw=raw)
         joint = (f for f in stored if f.times and set(f.variables) <= set(required))
@@ -217,28 +213,6 @@ class Adjustment:
                     used, complete = left, complete | {term}
         return complete, unknown
 
-    def _shaped(self, stage: Stage, form: Form, confounders: set[Term]) -> list[Form]:
-        """A bend that is too faint to select can still confound, so a confounder gets some."""
-        if form.is_cause and form.variable in confounders:
-            return self._flexible(form, SOME_CURVES)
-        if self._is_compared(form):
-            return self._flexible(form, MOST_CURVES)[:1]
-        if self._is_fed_back(stage, form):
-            line, offered = form._replace(curves=0, raw=False), self._sample.expansion(form).forms
-            return [raw if (raw := line._replace(raw=True)) in offered else line]
-        return [form]
-
-    def _flexible(self, form: Form, curves: int) -> list[Form]:
-        """With that many curves. Beside a logarithm, also a line in the user's units."""
-        offered = self._sample.expansion(form).forms
-        alike = [
-            other for other in offered if (other.term, other.seasons) == (form.term, form.seasons)
-        ]
-        bent = (
-            other for other in alike if not other.raw and other.curves <= max(curves, form.curves)
-        )
-        return [max(bent, default=form), *(other for other in alike if other.raw)]
-
     def _modifiers(
         self, stage: Stage, forms: Forms, direct: Sequence[Term], complete: set[Term]
     ) -> list[Form]:
@@ -250,36 +224,16 @@ class Adjustment:
         others = list(dict.fromkeys([*held, *self._candidates(table)[:UNSCREENED]]))
         found = list(
             interactions(
-                sample, stage.column, forms, (direct, others), CHANCE, raw=self._is_raw(stage)
+                sample,
+                stage.column,
+                forms,
+                (direct, others),
+                CHANCE,
+                raw=self._shapes.is_raw(stage),
             )
         )
         missing = {t for form in found for t in form.times} - {form.variable for form in forms}
         return [*map(sample.plain, sorted(missing)), *found]
-
-    def _is_raw(self, stage: Stage) -> bool:
-        """The model's forms explain an amount's logarithm, but its mean is in its own units."""
-        is_outcome = stage.column == self._question.outcome
-        return is_outcome and not self._sample.encoding(stage.column).is_linear
-
-    def _is_compared(self, form: Form) -> bool:
-        """Whether the form is of a cause whose few values are compared, which a line would blur."""
-        term, question = form.term, self._question
-        is_one_value = form.is_cause and not term.path.to_many and not term.is_past
-        return (
-            is_one_value
-            and term.column == question.cause
-            and question.compares_levels(self._sample)
-        )
-
-    def _is_fed_back(self, stage: Stage, form: Form) -> bool:
-        """Whether it is a moving lag of a measure that also follows its own past.
-
-        Such lags often all but cancel, and feedback magnifies what is left. Bent in different ways,
-        they would stop cancelling once changed, so each must be a line in the user's units.
-        """
-        lags = {term for term in stage.moving if term.is_past}
-        is_fed = form.variable in lags and any(term.column == stage.column for term in lags)
-        return is_fed and self._sample.encoding(stage.column).family is Family.NORMAL
 
 
 class Weighting:

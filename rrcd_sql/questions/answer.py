@@ -137,5 +137,5 @@ def _disagreement(total: Total, pushed: Total) -> Iterator[str]:
         ):
             yield (
                 f"Pushed through the model's mechanisms, the change gives {pushed.value:+.3g}, and "
-                f"the direct comparison {total.value:+.3g}. Rely on the total, and not on the routes."
+                f"the direct comparison {total.value:+.3g}. Rely on the total, not on the routes."
             )

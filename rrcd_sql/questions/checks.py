@@ -20,10 +20,8 @@ from rrcd_sql.questions.question import Change, shown
 from rrcd_sql.questions.roles import Casting, Roles
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.stats.arrays import Mask
-from rrcd_sql.stats.conventions import FEWEST, MOST_STEPS, NOTABLE
+from rrcd_sql.stats.conventions import CLEAR, FEWEST, MOST_STEPS, NOTABLE, z_score
 from rrcd_sql.stats.linear import partialled
-
-FAR = 3.0  # residual deviations; one normal row in 370 lies further out
 
 
 def checks(casting: Casting, total: Total, turned: Sequence[Turned]) -> list[Check]:
@@ -106,25 +104,25 @@ def _overlap(total: Total) -> Check | None:
     outcome, question = total.outcome, total.question
     if not isinstance(outcome, Regression) or not total.direct:
         return None
-    confounders = total.adjusted[question.outcome].confounders
+    held = sorted({str(term.column) for term in total.adjusted[question.outcome].confounders})
     shares = {
         change: float(_lacks_likes(total, outcome, change).mean()) for _, change in question.arms
     }
     change = max(shares, key=shares.__getitem__)
+    passing = "Like rows with and without the change can be compared."
+    if not held or shares[change] < NOTABLE:
+        return _check("overlap", passing, None)
     value = (
         f"{question.cause} = {shown(total.sample.cells(total.direct[0]).values, change.size)}"
         if total.weighting
         else f"such a value of {question.cause}"
     )
     failure = (
-        f"The groups do not overlap: given {listed(sorted({str(t.column) for t in confounders}) or ['the rest'])}, "
-        f"{shares[change]:.0%} of the rows hardly ever have {value}, so for them this is a guess; "
-        "ask about a smaller change, or keep to comparable rows with `where` in rrcd.toml."
+        f"The groups do not overlap: given {listed(held)}, {shares[change]:.0%} of the rows hardly "
+        f"ever have {value}, so for them this is a guess; ask about a smaller change, or keep to "
+        "comparable rows with `where` in rrcd.toml."
     )
-    passing = "Like rows with and without the change can be compared."
-    return _check(
-        "overlap", passing, failure if shares[change] >= NOTABLE and confounders else None
-    )
+    return _check("overlap", passing, failure)
 
 
 def _lacks_likes(total: Total, outcome: Regression, change: Change) -> Mask:
@@ -139,11 +137,11 @@ def _lacks_likes(total: Total, outcome: Regression, change: Change) -> Mask:
     held = tuple(form for form in outcome.spec.forms if not read.moves(form))
     left = partialled(usual.astype(float), outcome.observed.design(held)[1:])
     # Where nothing explains the cause, that is a matter of its range.
-    limit = FAR * left.std()
+    limit = z_score(CLEAR) * left.std()
     return np.asarray(
         (np.abs(left + wanted - usual) > limit)
         & (np.abs(left) <= limit)
-        & (np.abs(wanted - usual.mean()) <= FAR * usual.std())
+        & (np.abs(wanted - usual.mean()) <= z_score(CLEAR) * usual.std())
     )
 
 
@@ -179,11 +177,13 @@ def _gaps(total: Total) -> Check | None:
     unknown = sorted(
         {str(t.column) for adjusted in total.adjusted.values() for t in adjusted.unknown}
     )
+    if not unknown:
+        return None
     failure = (
-        f"Too few rows have {listed(unknown or [''])} to hold it fixed, though it goes with both "
+        f"Too few rows have {listed(unknown)} to hold it fixed, though it goes with both "
         "columns; fill it in, or exclude it if it comes later."
     )
-    return _check("gaps", "", failure) if unknown else None
+    return _check("gaps", "", failure)
 
 
 def _convergence(total: Total) -> Check:
@@ -195,5 +195,5 @@ def _convergence(total: Total) -> Check:
             f"The fit of {listed(stuck)} did not converge; exclude columns that all but decide it."
         )
     elif len(total.worlds(total.question.change, 0)[0].periods) == MOST_STEPS:
-        failure = f"The effect had not settled after {MOST_STEPS} periods; rely only on the first periods."
+        failure = f"The effect had not settled after {MOST_STEPS} periods; rely on the first ones."
     return _check("convergence", "Every fit converged.", failure)

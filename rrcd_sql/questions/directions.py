@@ -8,24 +8,20 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.independence.queries import Hypothesis, fast_backend
 from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.counts import name_of
 from rrcd_sql.model.effect import Alternative
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.evidence import FIRM
-from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.questions.estimation import Total
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.conventions import CHANCE, FITTED_ROWS, NOTABLE
-
-MOST_TURNED = 6  # judgement: each needs new fits
+from rrcd_sql.stats.conventions import MOST_TRIED, NOTABLE
 
 
 class Turned(NamedTuple):
-    """The effect with one arrow assumed. It `matters` if that role is open, and decides the answer."""
+    """The effect with one arrow assumed. It `matters` if that role is open and decisive."""
 
     alternative: Alternative
     matters: bool
@@ -42,7 +38,7 @@ def alternatives(
     """
     arrows = list(dict(_open_arrows(roles, total)).items())
     found = []
-    for arrow, is_open in arrows[:MOST_TURNED]:
+    for arrow, is_open in arrows[:MOST_TRIED]:
         first, then = (name_of(column, total.sample.schema) for column in arrow)
         with suppress(RrcdError):  # too few rows for what it would hold fixed
             other = under(arrow)
@@ -63,27 +59,22 @@ def _open_arrows(roles: Roles, total: Total) -> Iterator[tuple[Arrow, bool]]:
     for link in roles.model.links:
         for column in link.arrow if {cause, outcome} & {*link.arrow} else ():
             strengths[column] += link.strength
-    confounders = {
-        t.column: t
-        for adjusted in total.adjusted.values()
-        for t in adjusted.confounders
-        if not t.is_past
-    }
-    held = total.outcome.spec.variables if isinstance(total.outcome, Regression) else []
-    confounders |= {
-        term.column: term
-        for term in held
-        if not term.is_past and roles.may_hold(term) and strengths[term.column] >= NOTABLE
-        if not roles.is_settled(term.column, outcome) and term.column not in confounders
-    }
+    confounders = (term for stage in total.adjusted.values() for term in stage.confounders)
+    strong = (
+        term
+        for term in total.outcome.spec.variables
+        if isinstance(total.outcome, Regression) and roles.may_hold(term)
+        if strengths[term.column] >= NOTABLE and not roles.is_settled(term.column, outcome)
+    )
+    held = {term.column for term in (*confounders, *strong) if not term.is_past}
     followers = {*roles.order.successors(cause), *roles.order.successors(outcome)} - {outcome}
-    for column in sorted({*confounders, *followers}, key=lambda c: (-strengths[c], c)):
+    for column in sorted(held | followers, key=lambda c: (-strengths[c], c)):
         if column in followers:
             if not roles.is_settled(cause, column):
                 yield (column, cause), column not in _parts(roles)
         elif not _is_early(roles, total.sample, column):
-            echoes = _is_screened_off(total, confounders[column])
-            yield (outcome if echoes else cause, column), True
+            is_linked = any({cause, column} == {*link.arrow} for link in roles.model.links)
+            yield (cause if is_linked else outcome, column), True
 
 
 def _parts(roles: Roles) -> list[Column]:
@@ -100,15 +91,3 @@ def _is_early(roles: Roles, sample: Sample, column: Column) -> bool:
     return any(
         link.odds - link.named >= FIRM and link.arrow not in roles.model.known for link in leads
     )
-
-
-def _is_screened_off(total: Total, term: Term) -> bool:
-    """Whether it tells nothing of the cause once the outcome is known, as its consequence would."""
-    outcome = total.question.outcome
-    confounders = total.adjusted[outcome].confounders
-    if not total.direct or term not in confounders:
-        return term in total.outcome.spec.variables
-    sample = total.sample.at_most(FITTED_ROWS)
-    others = (other for other in sorted(confounders - {term}) if not sample.is_clock(other))
-    given = Hypothesis(term, total.direct[0], (Term.own(outcome), *others), shape=False)
-    return fast_backend(sample, given).p_value > CHANCE

@@ -1,8 +1,8 @@
 """An effect and its influence function.
 
 The effect F depends on a linear predictor's coefficients β chiefly through one number: the mean
-change m of that column. Row i moves m by (∂m/∂β)′ (XVX′)⁻¹ xᵢ rᵢ. For the outcome F is m itself, and
-for an earlier stage ∂F/∂m is measured by pushing the change through once more.
+change m of that column. Row i moves m by (∂m/∂β)′ (XVX′)⁻¹ xᵢ rᵢ. For the outcome F is m itself,
+and for an earlier stage ∂F/∂m is measured by pushing the change through once more.
 """
 
 from __future__ import annotations

@@ -17,6 +17,7 @@ from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.terms import as_one_value
 from rrcd_sql.planner.readable import flatten_sql
 from rrcd_sql.questions.estimation import Total
+from rrcd_sql.questions.plan import WINDOWS
 from rrcd_sql.questions.question import Change, Question, Request, shown
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.samples.sample import Sample
@@ -25,7 +26,6 @@ from rrcd_sql.stats.conventions import CHANCE, FEW_LEVELS
 from rrcd_sql.stats.linear import least_squares
 
 MULTIPLES = (-2, -1, -0.5, 0.5, 1, 1.5, 2)  # judgement: of the change asked, for its curve
-SHOWN_PERIODS = (0, 1, 2, 3, 5, 10)  # judgement
 
 
 def as_asked(sample: Sample, question: Question, request: Request) -> Asked:
@@ -75,7 +75,7 @@ def doses(total: Total) -> tuple[Floats, Floats]:
 
 
 def unadjusted(total: Total, dose: Floats, moved: Floats) -> float | None:
-    """What a line through the two columns alone would say: for two levels, a difference of means."""
+    """What a line through the two columns alone says: for two levels, a difference of means."""
     values = total.outcome.values
     known = ~np.isnan(dose) & ~np.isnan(values)
     if not known.any() or not np.ptp(dose[known]):
@@ -121,7 +121,7 @@ def table_sql(total: Total, dialect: str) -> str:
 
 def over_time(total: Total) -> Iterator[Period]:
     last = max(len(world.periods) for world in total.worlds(total.question.change, 0)) - 1
-    for periods in (periods for periods in SHOWN_PERIODS if periods <= last):
+    for periods in (periods for periods in (0, 1, *WINDOWS) if periods <= last):
         yield Period(after=periods, **total.after(periods)._asdict())
 
 

@@ -12,8 +12,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import networkx as nx
-import numpy as np
-from scipy import special
 
 from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.queries import Hypothesis, fast_backend
@@ -23,20 +21,12 @@ from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.evidence import FIRM, SUGGESTED
 from rrcd_sql.model.paths import Dependency, Term, shortest_paths
 from rrcd_sql.model.schema import Column
+from rrcd_sql.questions.echoes import find_echoes
 from rrcd_sql.questions.question import Question
-from rrcd_sql.samples.bases import lines
-from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import (
     CLEAR,
-    ENOUGH,
-    FEW_LEVELS,
-    FEWEST,
     FITTED_ROWS,
-    SMALL,
-    UNUSUAL,
 )
-from rrcd_sql.stats.linear import partial_r_squared, partialled
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +53,8 @@ class Roles:
 
     @cached_property
     def _withheld(self) -> frozenset[Column]:
-        return self.later | self.ingredients | self.unplaced
+        following = (nx.descendants(self.order, column) for column in self.ingredients)
+        return self.later.union(self.ingredients, self.unplaced, *following)
 
     def may_hold(self, term: Term) -> bool:
         return term.is_past or columns_behind(term).isdisjoint(self._withheld)
@@ -91,7 +82,9 @@ class Casting:
         self._sure = [*sorted(self.model.known), (cause, outcome), *patterns]
         firm = [link.arrow for link in self.model.links if self._odds(link) >= FIRM]
         unnamed = [link.arrow for link in self.model.links if link.odds - link.named >= FIRM]
-        self._echoes = self._find_echoes(_graph([*self._sure, *unnamed]))
+        self._echoes = find_echoes(
+            self.model, self._sample, question, _graph([*self._sure, *unnamed])
+        )
         sure_echoes = [(outcome, column) for column, is_sure in self._echoes.items() if is_sure]
         self._settled = _graph([*self._sure, *sure_echoes, *firm])
         self._counts = [(cause, column) for column in self._moved_counts()]
@@ -158,35 +151,14 @@ class Casting:
         return frozenset(below) - earlier - {cause, outcome}
 
     def _from_ingredients(self, likely: Collection[Arrow]) -> list[Arrow]:
-        """The parts of an outcome that is computed would fix it, so they are taken as its routes."""
+        """The parts of a computed outcome would fix it, so they are taken as its routes."""
         cause, spec = self.question.cause, self.model.specs.get(self.question.outcome)
         parts = [term.column for term in spec.variables] if spec and spec.exact else []
         is_route = cause not in parts
         return [(cause, part) for part in parts if is_route and (part, cause) not in likely]
 
-    def _find_echoes(self, settled: nx.DiGraph[Column]) -> dict[Column, bool]:
-        """The columns that, given the outcome, need nothing else: neither the cause nor another.
-
-        A cause of the outcome would be related to its other causes, once it is known. So an echo
-        is sure if the outcome screens it off from some column beside the cause.
-        """
-        sample, (cause, outcome) = self._sample, self._ends()
-        own, earlier = Term.own(outcome), nx.ancestors(settled, outcome) | self.model.exogenous
-        linked = {c for link in self.model.links if outcome in link.arrow for c in link.arrow}
-        others = {*sample.nearby(outcome.table, self.model.settings)}
-        others |= {Term(way, cause.name) for way in shortest_paths(sample.schema, *self._tables())}
-        others = {term for term in others if term.column not in nx.descendants(settled, outcome)}
-        echoes = {}
-        for column in sorted(linked - earlier - {cause, outcome} - nx.descendants(settled, cause)):
-            if column.table != outcome.table:
-                continue
-            rest = [term for term in sorted(others) if term.column not in (column, outcome)]
-            if (screened := _screened_off(sample, Term.own(column), own, rest, cause)) is not None:
-                echoes[column] = screened
-        return echoes
-
     def _moved_counts(self) -> Iterator[Column]:
-        """Children come after their parent, so a number of them that goes with the cause follows it."""
+        """Children come after their parent, so a count that goes with the cause follows it."""
         sample, cause = self._sample, self.question.cause
         known = nx.DiGraph(sorted(self.model.known))
         sources = {c.table for c in nx.ancestors(known, cause)} if cause in known else set()
@@ -209,37 +181,6 @@ class Casting:
         return self.question.outcome.table, self.question.cause.table
 
 
-def _screened_off(
-    sample: Sample, term: Term, outcome: Term, others: Sequence[Term], cause: Column
-) -> bool | None:
-    """None if, given the outcome, the term is related to the cause or to a small share of another.
-
-    Otherwise, whether it is related to one of those others while the outcome is not given. The
-    outcome enters as a broken line through its quantiles, which follows a step or a skewed scale.
-    """
-    used = sample.cells(term).known & sample.cells(outcome).known
-    rows, y = np.flatnonzero(used), sample.numbers(outcome)[used]
-    if len(rows) < ENOUGH:
-        return None
-    knots = np.unique(
-        np.quantile(y, np.linspace(0, 1, min(ENOUGH, len(y) // FEWEST) + 1), method="nearest")
-    )
-    given = np.array([np.interp(y, knots, corner) for corner in np.eye(len(knots))])
-    own, *blocks = (lines(sample.cells(t).take(rows))[:FEW_LEVELS] for t in (term, *others))
-
-    def related(held: Floats) -> set[Column]:
-        left, found = partialled(own, held), set()
-        for other, block in zip(others, blocks, strict=True):
-            share, width = partial_r_squared(left, block, held), len(own) * len(block)
-            level = UNUSUAL if other.column == cause else UNUSUAL / len(others)
-            is_clear = special.chdtrc(width, share * len(rows) * len(own)) < level
-            if is_clear and (other.column == cause or share >= SMALL):
-                found.add(other.column)
-        return found
-
-    return None if related(given) else bool(related(given[:0]) - {cause})
-
-
 def _graph(arrows: Iterable[Arrow]) -> nx.DiGraph[Column]:
     graph: nx.DiGraph[Column] = nx.DiGraph()
     for early, late in arrows:
@@ -256,6 +197,11 @@ def _asked_of(model: FittedModel, question: Question) -> FittedModel:
         raise RrcdError(
             f"{outcome} dates its table's rows, and a clock has no cause.",
             "Choose another outcome, or discover without time.",
+        )
+    if outcome in model.exogenous:
+        raise RrcdError(
+            f"Changing {cause} cannot move {outcome}: your knowledge says that nothing causes it.",
+            "If that is wrong, take it out of `exogenous`, and discover again.",
         )
     dated = [table for table, clock in clocks.items() if clock.column != cause]
     if len(dated) == len(clocks):

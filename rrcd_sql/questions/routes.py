@@ -31,7 +31,7 @@ Steps = tuple[tuple[Column, Term], ...]  # each column on the way, and how it re
 
 
 def routes(pushed: Total, whole: Interval, discovered: Collection[Dependency]) -> list[Route]:
-    """Those within one period, the largest first. The shortest of the discovered ones are measured."""
+    """Those within one period, largest first. The shortest discovered ones are measured."""
     question, system, schema = pushed.question, pushed.system, pushed.sample.schema
     mechanisms = {mechanism.spec.column: mechanism for mechanism in system.mechanisms}
     graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph()

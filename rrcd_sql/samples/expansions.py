@@ -87,7 +87,7 @@ class Expansion:
         return self.cache.get((self, batch.start, batch.stop), lambda: self.compute(batch))
 
     def chosen(self, form: Form | None = None) -> Chosen:
-        """Some rows may show too few counts for a form that all rows have, and have the plain one."""
+        """A subset of the rows may show too few counts for the form, and has the plain one."""
         form = form or self.plain
         part = self.parts.get(form.term.summary, self)
         return Chosen(part, part.forms.get(form) or next(iter(part.forms.values()), ()))

@@ -1,7 +1,7 @@
 """The one policy for missing values and far values.
 
 A missing value has average features, and whether it is missing is never a cause, as that may be an
-effect. Averages block no link, so whatever must be held fixed needs the rows where it is `recorded`.
+effect. Averages block no link, so what is held fixed needs the rows where it is `recorded`.
 
 A far value is no error in itself: the strongest causes of all, such as a rare fault or a sale,
 show only in far values. It is taken for one if the variables around it do not account for it.
@@ -30,7 +30,7 @@ def recorded(cells: Multisets, read: Values) -> Mask:
 
 
 def blurred(cells: Multisets, encoding: Encoding) -> Mask:
-    """Cells whose features hide much: a quarter missing, or more squeezed than normal values are."""
+    """Cells whose features hide much: a quarter missing, or squeezed more than is normal."""
     (offsets, numbers), sizes = cells.observed(), cells.sizes
     missing: Mask = 4 * (sizes - np.diff(offsets)) >= np.maximum(sizes, 1)
     if (scale := encoding.scale) is None:

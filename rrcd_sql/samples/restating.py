@@ -6,23 +6,39 @@ a term predicts the outcome almost perfectly, and is never its cause.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
 from rrcd_sql.model.multisets import Multisets
+from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Column, Kind, Schema
 from rrcd_sql.samples.encoding import Encoding
+from rrcd_sql.samples.forms import Form
 from rrcd_sql.stats.arrays import Floats, Mask
 from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, FEWEST, NOTABLE, SMALL, UNLIKELY
 from rrcd_sql.stats.linear import partial_r_squared
 
 
-def states_of(cells: Multisets) -> Floats | None:
-    """A flag's or a category's level in each row, or whether an amount is above zero."""
-    encoding = Encoding.of(cells.values)
-    return encoding.levels(cells.values.numbers[cells.members.rows]) if encoding.shares else None
+def restates(
+    term: Term, outcome: Column, schema: Schema, read: Callable[[Term], Multisets]
+) -> bool:
+    """An outcome's states are its levels or, of an amount, zero and the rest."""
+    own, steps = read(Term.own(outcome)), term.path.steps
+    encoding, is_parents = Encoding.of(own.values), steps and all(step.forward for step in steps)
+    if term.is_past or is_parents or term.column == outcome or not encoding.shares:
+        return False
+    states, cells = encoding.levels(own.means()), read(term)
+    if any(_exists_only_if(states, has) for has in _filled(cells, is_count=Form(term).is_count)):
+        return True
+    kinds = schema.table(outcome.table).attributes
+    starts = (read(Term(term.path, name)) for name in kinds if kinds[name] is Kind.DATE)
+    is_duration = not steps and cells.values.kind is Kind.NUMBER
+    return is_duration and any(_runs_until(states, cells.means(), s.means()) for s in starts)
 
 
-def filled(cells: Multisets, *, is_count: bool = False) -> list[Mask]:
+def _filled(cells: Multisets, *, is_count: bool = False) -> list[Mask]:
     """Ways of telling the rows that have something from those with NULL, 0 or a like default."""
     if is_count:
         return [cells.means() > 0]
@@ -33,7 +49,7 @@ def filled(cells: Multisets, *, is_count: bool = False) -> list[Mask]:
     return [mask for mask in masks if FEWEST <= np.count_nonzero(mask) <= (1 - SMALL) * len(mask)]
 
 
-def exists_only_if(states: Floats, has: Mask) -> bool:
+def _exists_only_if(states: Floats, has: Mask) -> bool:
     """Whether the rows that have it are all in one state, beyond any accident.
 
     A group that is always in the commonest state is only spared, unless it is all of that state.
@@ -49,7 +65,7 @@ def exists_only_if(states: Floats, has: Mask) -> bool:
     return bool(chance < UNLIKELY and not is_spared)
 
 
-def runs_until(states: Floats, numbers: Floats, starts: Floats) -> bool:
+def _runs_until(states: Floats, numbers: Floats, starts: Floats) -> bool:
     """Whether it is the time since the start in the rows of just one state: a censored duration."""
     known = ~np.isnan(numbers + starts)
     groups = [

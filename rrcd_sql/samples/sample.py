@@ -1,4 +1,4 @@
-"""The planner's tables as tests and mechanisms read them: features, neighbour counts and groupings."""
+"""The planner's tables as tests and mechanisms read them: features, counts and groupings."""
 
 from __future__ import annotations
 
@@ -33,14 +33,13 @@ from rrcd_sql.samples.expansions import Chosen, Expansion, stacked
 from rrcd_sql.samples.features import Features
 from rrcd_sql.samples.forms import Basis, Form, Forms
 from rrcd_sql.samples.gaps import recorded
-from rrcd_sql.samples.restating import exists_only_if, filled, runs_until, states_of
+from rrcd_sql.samples.restating import restates
 from rrcd_sql.samples.seasons import ClockBasis
 from rrcd_sql.stats.arrays import Floats, Mask
-from rrcd_sql.stats.conventions import ENOUGH, FITTED_ROWS, SMALL
+from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, FITTED_ROWS, SMALL
 from rrcd_sql.stats.grouping import Grouping
 
 SHARING_HOPS = 3  # judgement: the farthest neighbour whose rows are allowed to be alike
-MOST_GROUPINGS = 12  # judgement: of one table's rows. Every test and every fit allows for each
 MOST_FITTED_ROWS = 32 * FITTED_ROWS  # judgement: a fit of this many takes seconds
 
 
@@ -276,24 +275,9 @@ class Sample:
     def restates(self, term: Term, outcome: Column) -> bool:
         """Whether a term of the outcome's rows follows from it, by an exact pattern."""
         if (term, outcome) not in self._common.restating:
-            self._common.restating[term, outcome] = self._restates(term, outcome)
+            found = restates(term, outcome, self.schema, self.cells)
+            self._common.restating[term, outcome] = found
         return self._common.restating[term, outcome]
-
-    def _restates(self, term: Term, outcome: Column) -> bool:
-        own = self.cells(Term.own(outcome))
-        if term.is_past or term.column == outcome or (states := states_of(own)) is None:
-            return False
-        if term.path.steps and all(step.forward for step in term.path.steps):
-            return False  # a parent was there before
-        cells = self.cells(term)
-        if any(exists_only_if(states, has) for has in filled(cells, is_count=Form(term).is_count)):
-            return True
-        kinds = self.schema.table(outcome.table).attributes
-        dates = (Term(term.path, name) for name in kinds if kinds[name] is Kind.DATE)
-        is_duration = not term.path.steps and cells.values.kind is Kind.NUMBER
-        return is_duration and any(
-            runs_until(states, cells.means(), self.numbers(d)) for d in dates
-        )
 
     def grouping(self, path: Path) -> Grouping:
         return self._groupings.get(path, lambda: self._grouping(path))
@@ -303,7 +287,7 @@ class Sample:
         return Grouping(members.offsets, members.rows)
 
     def spacing(self, path: Path) -> float:
-        """The time between two rows that the path reaches. The average row has half of all time behind it."""
+        """The time between two rows on the path. The average row has half of time behind it."""
         earlier = self.cells(Term.rows_in(path).within(EARLIER)).values.numbers
         low, high = np.nanquantile(self.planner.moments(path.base), [SMALL, 1 - SMALL])
         return float((high - low) / 2 / max(np.nanmean(earlier), SMALL))
@@ -350,7 +334,7 @@ class Sample:
             for path in sorted(self.shared_paths(table), key=lambda p: (p.to_many, p.hops)):
                 if not any(self.grouping(path).is_like(self.grouping(other)) for other in kept):
                     kept.append(path)
-            self._distinct[table] = kept[:MOST_GROUPINGS]
+            self._distinct[table] = kept[:FEW_LEVELS]
         return self._distinct[table]
 
 

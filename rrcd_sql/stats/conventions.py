@@ -21,6 +21,8 @@ NOTABLE = 0.1
 FEWEST = 10
 ENOUGH = 2 * FEWEST  # to compare two halves, or to estimate a variance between groups
 FEW_LEVELS = 12  # judgement: the most that are shown or followed one by one, as months are
+MOST_TRIED = 8  # judgement: of alternatives that each take a fit, a draw or a programme
+MOST_NEAR = 250  # judgement: of the terms of one kind that are looked at, the nearest first
 
 # A cause that explains the share SMALL has a t of √(rows × SMALL).
 PILOT_ROWS = 2000  # t = 4.5, and a mean is within 2% of its spread

@@ -21,8 +21,6 @@ from scipy import sparse, special
 from rrcd_sql.stats.arrays import Floats, Integers
 from rrcd_sql.stats.conventions import MOST_DECOMPOSED, UNUSUAL
 
-MOST_JOINT = 400  # judgement: groups of several groupings, which each column decomposes anew
-
 
 @dataclass(frozen=True)
 class RandomEffects:
@@ -40,7 +38,8 @@ class RandomEffects:
         chosen: list[int] = []
         for at in variances:
             groups = sum(means[place].shape[1] for place in (*chosen, at))
-            fits = groups <= (MOST_JOINT if chosen else MOST_DECOMPOSED)
+            # Several groupings together are decomposed anew for each column.
+            fits = groups <= (MOST_DECOMPOSED // 2 if chosen else MOST_DECOMPOSED)
             if fits or (not chosen and is_partition(means[at])):
                 chosen.append(at)
         if not chosen:

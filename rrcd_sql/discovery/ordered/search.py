@@ -25,11 +25,11 @@ from rrcd_sql.model.paths import Dependency, Path, Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.samples.forms import Form
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.conventions import CLEAR, FEWEST, NOTABLE, SMALL, z_score
+from rrcd_sql.stats.conventions import CLEAR, FEWEST, MOST_TRIED, NOTABLE, SMALL, z_score
 
-# Judgement: terms beyond those that decided the order, for one column and for all. Real tables
+# Judgement: terms beyond those that decided the order, for all columns together. Real tables
 # have no end of them, and each must be fitted and tested.
-MOST_WEAKER, MOST_WEAKER_IN_ALL = 8, 160
+MOST_WEAKER = 160
 
 Alike = Callable[[Column], Mapping[Path, tuple[float, float]]]  # see `intraclass_correlations`
 
@@ -145,7 +145,7 @@ def _chosen(
     study, problem = draft.study, objective.problem(effect)
     banned = set(_unidentified(problem, earlier, alike))
     most = len(objective.choice(objective.places[effect], earlier).state)
-    weaker = min(MOST_WEAKER, MOST_WEAKER_IN_ALL // len(objective.effects))
+    weaker = min(MOST_TRIED, MOST_WEAKER // len(objective.effects))
     # With no room for weak terms, one of full strength may still have missed the shortlist.
     most, least = most + max(weaker, 1), objective.tolerance * (NOTABLE if weaker else 1)
     selection = Selection(problem, least, banned, study.settings.alpha, most)

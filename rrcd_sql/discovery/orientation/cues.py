@@ -34,7 +34,7 @@ from rrcd_sql.stats.conventions import (
 
 @step(reads="candidates", adds="study")
 def order_by_facts(draft: Draft) -> Draft:
-    """What dates, generated columns and exact patterns put in order, as far as the user's knowledge allows."""
+    """What dates, generated columns and exact patterns put in order, where knowledge allows."""
     study = draft.study
     facts = {
         (early, late): Evidence(Ground.TIME, f"The dates put {early} before {late}.")

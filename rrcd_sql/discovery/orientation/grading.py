@@ -22,7 +22,6 @@ from rrcd_sql.model.evidence import FIRM, SUGGESTED, Evidence, Ground, log_odds
 from rrcd_sql.model.paths import Dependency, Term
 from rrcd_sql.stats.conventions import NOTABLE
 
-CONFLICT = 1.4  # judgement: four to one against, whatever speaks for it
 WEIGHING_EFFORT = 0.25  # judgement: of the search's allowance, where that is used up
 MOST_ALIKE = 2  # judgement: pieces of one ground that count, as more are rarely independent
 
@@ -35,7 +34,7 @@ def overrule_cues(draft: Draft) -> Draft:
     contradicted = {
         side
         for arrow, piece in chain(cancellations(draft), screenings(draft), bivariate(draft))
-        if piece.weight <= -CONFLICT and log_odds(draft.cues.get(arrow, ())) > 0
+        if piece.weight < -SUGGESTED and log_odds(draft.cues.get(arrow, ())) > 0
         for side in (arrow, arrow[::-1])
     }
     return (
@@ -97,7 +96,7 @@ def _graded(draft: Draft, constraints: Constraints, more: Gathered) -> dict[Arro
 
 def _grade(evidence: list[Evidence]) -> Grade:
     against = min(evidence, key=lambda piece: piece.weight, default=None)
-    contested = against.reason if against and against.weight <= -CONFLICT else None
+    contested = against.reason if against and against.weight < -SUGGESTED else None
     return Grade(tuple(evidence), not contested and log_odds(evidence) >= FIRM, contested)
 
 

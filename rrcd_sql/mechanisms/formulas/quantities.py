@@ -11,14 +11,12 @@ import numpy as np
 from rrcd_sql.model.multisets import REDUCTIONS, Multisets, Values
 from rrcd_sql.model.paths import Term, paths_from
 from rrcd_sql.model.schema import Column, Kind
+from rrcd_sql.model.settings import Settings
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
-from rrcd_sql.stats.conventions import PILOT_ROWS
-
-FORMULA_HOPS = 2  # judgement: as far as the lines of an order, and their products
-MOST_MULTIPLIED = 8  # judgement: numbers of a table whose pairs, 28 of them, are multiplied
+from rrcd_sql.stats.conventions import MOST_TRIED, PILOT_ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +113,7 @@ def are_multiples(numbers: Floats, unit: float) -> bool:
 def quantities_of(sample: Sample, table: str, max_hops: int) -> list[Quantity]:
     """Nearest first. Summaries are over a row's children and what they reach, if unsampled."""
     quantities = []
-    for path in paths_from(sample.schema, table, min(max_hops, FORMULA_HOPS)):
+    for path in paths_from(sample.schema, table, min(max_hops, Settings.max_hops)):
         kinds = sample.schema.table(path.end).attributes
         if not path.to_many:
             quantities += [Quantity(sample, Term(path, name)) for name in kinds]
@@ -126,7 +124,7 @@ def quantities_of(sample: Sample, table: str, max_hops: int) -> list[Quantity]:
                 for variable in numeric
                 for summary in (*REDUCTIONS, Summary.MEAN)
             ]
-            if path.hops == 1 and len(numeric) <= MOST_MULTIPLIED:
+            if path.hops == 1 and len(numeric) <= MOST_TRIED:
                 quantities += [
                     Quantity(sample, one.summarised(Summary.SUM), other)
                     for one, other in combinations(numeric, 2)
