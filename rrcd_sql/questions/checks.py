@@ -20,7 +20,7 @@ from rrcd_sql.questions.question import Change, shown
 from rrcd_sql.questions.roles import Casting, Roles
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.stats.arrays import Mask
-from rrcd_sql.stats.conventions import CLEAR, FEWEST, MOST_STEPS, NOTABLE, z_score
+from rrcd_sql.stats.conventions import CHANCE, CLEAR, FEWEST, MOST_STEPS, NOTABLE, z_score
 from rrcd_sql.stats.linear import partialled
 
 
@@ -162,15 +162,22 @@ def beyond_range(total: Total, least: float) -> Iterator[str]:
                 + (
                     "and was stopped at the least value"
                     if changed.min() < encoding.floor
-                    else "where a line is carried on and a curve levels off"
+                    else "where the trend at its edge is carried on"
                 )
                 + "; a smaller change is surer."
             )
 
 
 def _range(total: Total) -> Check:
-    failure = next(beyond_range(total, 1 / 2), None) if total.regressions else None
-    return _check("range", "Most changed rows stay within the range of the data.", failure)
+    """It fails if rows that leave the range are most of the rows, or give most of the effect."""
+    failure = None
+    if total.regressions and (some := next(beyond_range(total, CHANCE), None)):
+        question = total.question
+        ends = total.sample.encoding(question.cause).ends
+        inside = total.of_other(question.change._replace(within=ends)).estimate
+        is_most = abs(total.value - inside) > max(abs(inside), total.interval.margin)
+        failure = next(beyond_range(total, 1 / 2), some if is_most else None)
+    return _check("range", "The effect rests mostly on values in the range of the data.", failure)
 
 
 def _gaps(total: Total) -> Check | None:

@@ -32,7 +32,7 @@ def as_asked(sample: Sample, question: Question, request: Request) -> Asked:
     of_cause, of_outcome = (
         sample.cells(Term.own(column)).values for column in (question.cause, question.outcome)
     )
-    how, size = question.change
+    how, size, _ = question.change
     return Asked(
         by=size if how == "by" else None,
         percent=size if how == "percent" else None,

@@ -27,8 +27,13 @@ class Change(NamedTuple):
 
     how: Literal["by", "percent", "to"]
     size: float
+    within: tuple[float, float] = (-np.inf, np.inf)  # a row that would leave it stays as it is
 
     def __call__(self, numbers: Floats) -> Floats:
+        changed = self._applied(numbers)
+        return np.where((changed < self.within[0]) | (changed > self.within[1]), numbers, changed)
+
+    def _applied(self, numbers: Floats) -> Floats:
         match self.how:
             case "by":
                 return numbers + self.size
@@ -109,7 +114,7 @@ def read_question(sample: Sample, cause: Column, outcome: Column, asked: Request
     baseline = None
     if asked.instead_of is not None:
         baseline = Change("to", _value(cause, values, asked.instead_of))
-    if change in (baseline, ("by", 0), ("percent", 0)):
+    if change in (baseline, Change("by", 0), Change("percent", 0)):
         raise RrcdError(f"This leaves {cause} as it is.", "Ask for a change.")
     level = _outcome_level(outcome, _values(sample, outcome), asked.level)
     return Question(cause, outcome, change, baseline, level)

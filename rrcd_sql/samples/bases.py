@@ -143,6 +143,18 @@ class ValueBasis:
         }
         return other
 
+    def continued(self, cells: Multisets) -> Floats:
+        """Past an end e of the data, curves swing freely. So f(e + d) is 2 f(e) − f(e − d)."""
+        ends = self.encoding.ends
+        if not self.single or not self.encoding.scale:
+            return self(cells)
+        numbers = cells.means()
+        nearest = np.clip(numbers, *ends)
+        if np.array_equal(numbers, nearest, equal_nan=True):
+            return self(cells)
+        mirrored = np.clip(2 * nearest - numbers, *ends)
+        return 2 * self(Multisets.from_numbers(nearest)) - self(Multisets.from_numbers(mirrored))
+
     def squeezed(self, cells: Multisets) -> Mask:
         """The cells with a value so far out that their features understate it."""
         found: Mask = (self(cells) != self.unbounded()(cells)).any(axis=0)

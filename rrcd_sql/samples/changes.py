@@ -69,8 +69,10 @@ class Changes:
         basis, cells = sample.basis(form.variable), self.cells(form.variable)
         rows = basis.forms.get(form) or next(iter(basis.forms.values()))
         is_bent = form.curves or (form.term.summary is Summary.VALUES and not cells.members.single)
-        if is_bent or not isinstance(basis, ValueBasis):
+        if not isinstance(basis, ValueBasis):
             return basis(cells)[rows]
+        if is_bent:
+            return basis.continued(cells)[rows]
         features = basis.unbounded()(cells)
         if len(outliers := self.reader.outliers(form.variable)):
             features[:, outliers] = basis(cells.take(outliers))

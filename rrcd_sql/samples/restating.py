@@ -30,6 +30,8 @@ def restates(
     if term.is_past or is_parents or term.column == outcome or not encoding.shares:
         return False
     states, cells = encoding.levels(own.means()), read(term)
+    if encoding.scale:  # A total's parts, too, are zero or have no rows wherever it is zero.
+        return not steps and _exists_only_if(states, cells.known)
     if any(_exists_only_if(states, has) for has in _filled(cells, is_count=Form(term).is_count)):
         return True
     kinds = schema.table(outcome.table).attributes
@@ -46,7 +48,7 @@ def _filled(cells: Multisets, *, is_count: bool = False) -> list[Mask]:
     if encoding.scale and encoding.distinct > FEW_LEVELS and cells.members.single:
         numbers = cells.means()
         masks += [cells.known & (numbers != end) for end in encoding.ends]
-    return [mask for mask in masks if FEWEST <= np.count_nonzero(mask) <= (1 - SMALL) * len(mask)]
+    return masks
 
 
 def _exists_only_if(states: Floats, has: Mask) -> bool:
@@ -54,6 +56,8 @@ def _exists_only_if(states: Floats, has: Mask) -> bool:
 
     A group that is always in the commonest state is only spared, unless it is all of that state.
     """
+    if not FEWEST <= np.count_nonzero(has) <= (1 - SMALL) * len(has):
+        return False
     known = ~np.isnan(states)
     every = np.bincount(states[known].astype(int), minlength=1)
     having = np.bincount(states[known & has].astype(int), minlength=len(every))

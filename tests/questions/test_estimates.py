@@ -223,3 +223,10 @@ def test_lags_that_cancel_still_do_when_a_skewed_cause_is_lowered(random):
         result = db.discover(knowledge=rrcd_sql.Knowledge(tiers=[["month.x"], ["month.y"]]))
         found = db.effect("month.x", "month.y", by=-1, result=result)
     assert holds(found, -2 * np.minimum(x, 1).mean(), 1)  # an amount stops at zero
+
+
+def test_beyond_the_data_a_curve_goes_on_as_it_ends(random):
+    dose = random.uniform(-3, 3, 4000)
+    frame = pd.DataFrame({"a": dose, "b": 2 * np.abs(dose) + 0.1 * random.normal(size=4000)})
+    found = effect_in(frame, "a", "b", by=1.5, where="a > 2")
+    assert found.estimate == pytest.approx(3 * (dose > 2).mean(), rel=0.1)
