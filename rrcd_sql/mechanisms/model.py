@@ -101,6 +101,14 @@ class FittedModel:
             sample, settings, links, timed, _acyclic(known), specs, exogenous, studied, stale
         )
 
+    def parts_of(self, column: Column) -> frozenset[Column]:
+        """The inputs of its formula, if it has one."""
+        spec = self.specs.get(column)
+        return frozenset(t.column for t in spec.variables) if spec and spec.exact else frozenset()
+
+    def linked_to(self, column: Column) -> set[Column]:
+        return {end for link in self.links if column in link.arrow for end in link.arrow} - {column}
+
 
 def settings_of(record: Record) -> Settings:
     """Those of the result's settings that say which rows and paths it saw."""

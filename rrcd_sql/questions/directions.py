@@ -67,19 +67,15 @@ def _open_arrows(roles: Roles, total: Total) -> Iterator[tuple[Arrow, bool]]:
         if strengths[term.column] >= NOTABLE and not roles.is_settled(term.column, outcome)
     )
     held = {term.column for term in (*confounders, *strong) if not term.is_past}
+    parts, linked = roles.model.parts_of(outcome), roles.model.linked_to(cause)
+    held |= (parts & linked) - roles.later
     followers = {*roles.order.successors(cause), *roles.order.successors(outcome)} - {outcome}
     for column in sorted(held | followers, key=lambda c: (-strengths[c], c)):
         if column in followers:
             if not roles.is_settled(cause, column):
-                yield (column, cause), column not in _parts(roles)
+                yield (column, cause), column not in parts or cause in parts
         elif not _is_early(roles, total.sample, column):
-            is_linked = any({cause, column} == {*link.arrow} for link in roles.model.links)
-            yield (cause if is_linked else outcome, column), True
-
-
-def _parts(roles: Roles) -> list[Column]:
-    spec = roles.model.specs.get(roles.question.outcome)
-    return [term.column for term in spec.variables] if spec and spec.exact else []
+            yield (cause if column in linked else outcome, column), True
 
 
 def _is_early(roles: Roles, sample: Sample, column: Column) -> bool:

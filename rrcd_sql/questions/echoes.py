@@ -30,14 +30,14 @@ def find_echoes(
     """For each, whether it is sure: the outcome screens it off from more than the cause."""
     cause, outcome = question.cause, question.outcome
     placed = nx.ancestors(settled, outcome) | nx.descendants(settled, cause) | model.exogenous
-    linked = {column for link in model.links if outcome in link.arrow for column in link.arrow}
+    unplaced = model.linked_to(outcome) - placed - {cause}
     ways = shortest_paths(sample.schema, outcome.table, cause.table)
     others = {
         *sample.nearby(outcome.table, model.settings),
         *(Term(way, cause.name) for way in ways),
     }
     later, echoes = {outcome, *nx.descendants(settled, outcome)}, dict[Column, bool]()
-    for column in sorted(c for c in linked - placed - {cause, outcome} if c.table == outcome.table):
+    for column in sorted(c for c in unplaced if c.table == outcome.table):
         rest = sorted(term for term in others if term.column not in {column, *later})
         found = _screened_off(sample, Term.own(column), Term.own(outcome), rest, cause)
         echoes |= {} if found is None else {column: found}

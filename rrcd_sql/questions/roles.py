@@ -48,8 +48,7 @@ class Roles:
     @cached_property
     def ingredients(self) -> frozenset[Column]:
         """Of a cause that is computed. To hold them fixed would leave it no room to vary."""
-        spec = self.model.specs.get(self.question.cause)
-        return frozenset(t.column for t in spec.variables) if spec and spec.exact else frozenset()
+        return self.model.parts_of(self.question.cause)
 
     @cached_property
     def _withheld(self) -> frozenset[Column]:
@@ -151,11 +150,14 @@ class Casting:
         return frozenset(below) - earlier - {cause, outcome}
 
     def _from_ingredients(self, likely: Collection[Arrow]) -> list[Arrow]:
-        """The parts of a computed outcome would fix it, so they are taken as its routes."""
-        cause, spec = self.question.cause, self.model.specs.get(self.question.outcome)
-        parts = [term.column for term in spec.variables] if spec and spec.exact else []
-        is_route = cause not in parts
-        return [(cause, part) for part in parts if is_route and (part, cause) not in likely]
+        """The parts of a computed outcome would fix it, so they are taken as its routes.
+
+        A cause that is itself a part, as a price is of revenue, moves those that it is linked to.
+        """
+        cause, parts = self.question.cause, self.model.parts_of(self.question.outcome)
+        if cause in parts:
+            parts &= self.model.linked_to(cause)
+        return [(cause, part) for part in sorted(parts) if (part, cause) not in likely]
 
     def _moved_counts(self) -> Iterator[Column]:
         """Children come after their parent, so a count that goes with the cause follows it."""

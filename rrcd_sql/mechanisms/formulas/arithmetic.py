@@ -43,13 +43,15 @@ def arithmetic(
         return
     rows = ~np.isnan(numbers[[0, *chosen]]).any(axis=0)
     weights = _exact_fit(numbers[[0, *chosen]][:, rows], slack[rows])
-    if weights is None or not covers(rows, target) or not (any_sign or (weights[1:] > 0).all()):
+    if weights is None or not (any_sign or (weights[1:] > 0).all()):
         return
     used = tuple(terms[at - 1] for at in chosen)
     # Logarithms passed over the zeros. The formula must hold there too, unless it divides by one.
     rows = np.all([quantity.known for quantity in (target, *used)], axis=0)
     for quantity, weight in zip(used, weights[1:], strict=True):
         rows &= ~((quantity.numbers == 0) & (multiplied and weight < 0))
+    if not covers(rows, target):
+        return
     with np.errstate(all="ignore"):
         found = shortest(Equation(target, used, weights[1:].tolist(), 0, multiplied), rows, allowed)
     # A quotient has endless decimals. Times its divisor it is round again, but it is the formula.
