@@ -12,7 +12,8 @@ from functools import cache
 
 import networkx as nx
 
-from rrcd_sql.mechanisms.formulas import MATCHERS
+from rrcd_sql.discovery.names import names_a_difference
+from rrcd_sql.mechanisms.formulas import MATCHERS, differences
 from rrcd_sql.mechanisms.formulas.matching import Match, Matcher
 from rrcd_sql.mechanisms.formulas.quantities import Quantity, quantities_of
 from rrcd_sql.model.paths import Dependency, Term
@@ -59,8 +60,11 @@ def find_formulas(
             if all(rules.allows(Dependency(variable, column)) for variable in term.variables)
         ]
 
-    for matcher in MATCHERS:
-        for column in _likely_derived_first(sample.schema, targets):
+    columns = _likely_derived_first(sample.schema, targets)
+    # Profit = revenue − cost holds just as revenue = profit + cost does. Only a name can tell.
+    named = [column for column in columns if names_a_difference(column)]
+    for matcher, tried in ((differences, named), *((matcher, columns) for matcher in MATCHERS)):
+        for column in tried:
             if column in found or column in rules.exogenous:
                 continue
             later = {column, *nx.descendants(order, column)}

@@ -94,7 +94,7 @@ def _blankets(draft: Draft, columns: Collection[Column], rounds: int) -> dict[Co
         joint = acting_together(around.study, column, forms, study.schema.attributes)
         members += [term.column for form in joint for term in form.variables]
         members += sorted(cause.column for cause, effect in restating if effect == column)
-        blankets[column] = list(filter(is_attribute, dict.fromkeys(members)))
+        blankets[column] = [c for c in dict.fromkeys(members) if is_attribute(c) and c != column]
     return blankets
 
 

@@ -139,7 +139,8 @@ def _link(found: Finding | WeakLink, sample: Sample) -> Link:
         else SUGGESTED * found.directed
     )
     named = sum(cue.weight for cue in found.cues if cue.ground == Ground.OUTCOME.name.lower())
-    if odds <= -SUGGESTED:  # the search drew it against the evidence
+    # The search may have drawn it against the evidence. A name does not stand against its data.
+    if odds - min(named, 0) * bool(found.contested) <= -SUGGESTED:
         dependency, odds, named = dependency.reverse(), -odds, -named
     elif found.contested:
         odds = named = 0.0

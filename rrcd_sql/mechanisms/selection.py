@@ -161,13 +161,24 @@ class Selection:
         # Of many terms only the weakest are tried, and those that had no choice of form yet.
         unformed = (pair for pair in losses[SHORTLISTED // 2 :] if pair[1] in self._start)
         for loss, at in (*losses[: SHORTLISTED // 2], *unformed):
-            moves += [] if self._required[at] else [Move(-loss, 0, at, None)]
+            moves += (
+                self._reshapings(state, at) if self._required[at] else [Move(-loss, 0, at, None)]
+            )
             moves += [
                 Move(gain - loss, needs, at, added)
                 for gain, needs, _, added in self._additions(state - {at})
                 if gain > loss
             ]
         return sorted((move for move in moves if move.gain > 1e-6), key=lambda move: -move.gain)
+
+    def _reshapings(self, state: State, at: int) -> list[Move]:
+        """Without a parent's term the groups vary so much that its bend would seem faint."""
+        score = self.score(state)
+        if not score.groupings:
+            return []
+        net = self._likelihood.gains(self._features(state - {at}), score.noise) - self.costs
+        others = np.flatnonzero(self._open & (self._sources == self._sources[at])).tolist()
+        return [Move(float(net[other] - net[at]), self._bits[at], at, other) for other in others]
 
     def _score(self, state: State) -> Score:
         features, likelihood = self._features(state), self._likelihood

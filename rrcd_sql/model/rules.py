@@ -32,9 +32,10 @@ class Rules:
     words: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     facts: Mapping[Arrow, Evidence] = field(default_factory=dict)  # what the source puts in order
 
-    def with_facts(self, facts: Mapping[Arrow, Evidence]) -> Rules:
-        """A fact gives way where the user's knowledge says otherwise."""
+    def with_facts(self, facts: Mapping[Arrow, Evidence], surer: Iterable[Arrow] = ()) -> Rules:
+        """A fact gives way where the user's knowledge, or the `surer` arrows, say otherwise."""
         graph, kept = self.graph(), dict(self.facts)
+        graph.add_edges_from(surer)
         for (early, late), evidence in sorted(facts.items(), key=lambda fact: fact[0]):
             graph.add_nodes_from((early, late))
             if late not in self.exogenous and not nx.has_path(graph, late, early):

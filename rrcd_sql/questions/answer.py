@@ -58,7 +58,7 @@ def answer(
     stages = list(map(adjustment.of, plan))
     sample, usual = _affordable(whole, aside.sample, stages), in_time or aside.total(stages)
     total = usual if sample is aside.sample else Estimator(sample, question).total(stages)
-    steps = chain(roles, lags=False)
+    steps = chain(roles, lags=bool(in_time))  # or the present gets the credit for the past
     pushed = aside.total(map(adjustment.of, steps)) if steps else None
 
     def under(arrow: Arrow) -> Total | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from rrcd_sql.mechanisms.model import FittedModel
+from rrcd_sql.model.evidence import FIRM
 from rrcd_sql.questions.checks import beyond_range
 from rrcd_sql.questions.estimation import Total
 from rrcd_sql.questions.explanation import applies_to
@@ -22,6 +23,12 @@ def cautions(model: FittedModel, total: Total) -> Iterator[str]:
                 f"The result was limited to targets far from {column}, so confounders may be "
                 "missing. Leave the result out, or make both columns its targets."
             )
+    against = (k for k in model.links if k.arrow == (question.outcome, question.cause))
+    if any(link.odds >= FIRM > link.odds - link.named for link in against):
+        yield (
+            f"By its name, {question.cause} is an outcome. If it follows {question.outcome}, this "
+            "is the effect in reverse."
+        )
     for name in sorted({mechanism.spec.column.table for mechanism in total.system.mechanisms}):
         if (used := sample.planner.rows(name)) < model.sample.planner.rows(name):
             yield (

@@ -128,7 +128,7 @@ def _directions(record: EffectRecord) -> Iterator[str]:
         every = [record.estimate, *(other.estimate for other in record.alternatives)]
         untried = f", and {record.untried_alternatives} more were not tried"
         yield (
-            f"It rests on arrows that are not firm. Turning any one of {len(every) - 1} gives "
+            f"It rests on arrows that are not firm. Turning one at a time gives "
             f"{_signed(min(every))} to {_signed(max(every))}"
             f"{untried * bool(record.untried_alternatives)}."
         )

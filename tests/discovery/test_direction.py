@@ -8,7 +8,7 @@ import pytest
 
 import rrcd_sql
 from rrcd_sql import Knowledge
-from rrcd_sql.discovery.orientation.names import Vocabulary, numbered
+from rrcd_sql.discovery.names import Vocabulary, numbered
 from rrcd_sql.model.schema import Column
 from tests.discovery.tools import between, discover, family, noise, statements
 

@@ -146,3 +146,19 @@ def test_levels_stay_text_and_the_source_is_spared(tmp_path):
 def test_sakila_passes_a_rental_rate_on_in_full():
     with rrcd_sql.connect(SHARED / "databases/sakila/sakila.sqlite") as db:
         assert holds(db.effect("film.rental_rate", "payment.amount", by=1), 1, 0.05)
+
+
+def test_a_lagged_effect_is_not_credited_to_a_route_within_the_period():
+    with rrcd_sql.connect(SAMPLES / "subscriptions.sqlite") as db:
+        found = db.effect("ticket.satisfaction", "invoice.usage_hours", by=1).to_dict()
+    assert holds(found, 4, 1.5)
+    assert abs(sum(route["estimate"] for route in found["routes"])) < 0.4
+
+
+def test_a_name_neither_overrules_the_data_nor_goes_unsaid():
+    with rrcd_sql.connect(SAMPLES / "company") as db:
+        result = db.discover(max_hops=4)
+        found = db.effect("employee.competence", "business_unit.revenue", by=0.1, result=result)
+        turned = db.effect("employee.salary", "employee.competence", by=0.1)
+    assert "business_unit.budget" not in found.to_dict()["adjusted_for"]
+    assert "the effect in reverse" in " ".join(turned.warnings)

@@ -53,3 +53,40 @@ def test_rows_rise_from_zero_and_their_sum_follows():
         found = db.effect("buyer.mailed", "buyer.paid", to=True, instead_of=False)
     assert holds(found, 1.2 * 40, 14)
     assert "count(" in " ".join(found.to_dict()["routes"][0]["terms"])
+
+
+def test_a_product_that_is_mostly_zero_is_evaluated(lines):
+    lines["q"] *= lines.id % 3 == 0
+    with rrcd_sql.connect({"t": lines.assign(r=lines.p * lines.q)}, threads=1) as db:
+        found = db.effect("t.q", "t.r", by=1)
+    assert found.to_dict()["routes"][0]["estimate"] == pytest.approx(lines.p.mean())
+
+
+def test_a_profit_is_what_is_left_and_no_part_of_a_sum(lines):
+    cost = (lines.p * np.random.default_rng(0).uniform(0.3, 0.9, ROWS)).round(2)
+    frame = lines.assign(cost=cost, profit=lines.p - cost)
+    with rrcd_sql.connect({"t": frame}, threads=1) as db:
+        result = db.discover(knowledge=rrcd_sql.Knowledge(tiers=[["t.p"], ["t.cost"]]))
+        assert db.effect("t.cost", "t.profit", by=0.5, result=result).estimate == pytest.approx(
+            -0.5
+        )
+
+
+@pytest.mark.parametrize("is_told", [False, True])
+def test_a_products_price_moves_the_units_that_it_is_multiplied_by(is_told):
+    """Demand bends, by less than products differ without their price."""
+    random = np.random.default_rng(1)
+    listed, product = random.uniform(5, 15, 300).round(2), random.integers(300, size=4000)
+    price, demand = listed[product], lambda price: np.exp(3 - 0.15 * price)
+    units = random.poisson(demand(price))
+    sale = {"sale_id": range(4000), "item_id": product, "units": units, "revenue": units * price}
+    tables = {
+        "item": pd.DataFrame({"item_id": range(300), "price": listed}),
+        "sale": pd.DataFrame(sale),
+    }
+    knowledge = rrcd_sql.Knowledge(tiers=[["item.price"], ["sale.units"]] * is_told)
+    with rrcd_sql.connect(tables, threads=1) as db:
+        result = db.discover(knowledge=knowledge)
+        found = db.effect("item.price", "sale.revenue", percent=10, result=result)
+    assert holds(found, np.mean(1.1 * price * demand(1.1 * price) - price * demand(price)), 2)
+    assert found.doubtful is not is_told

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from rrcd_sql.discovery.draft import Draft, step
-from rrcd_sql.discovery.orientation.names import Vocabulary, ends, numbered
+from rrcd_sql.discovery.names import Vocabulary, ends, numbered
 from rrcd_sql.discovery.shared_causes import intraclass_correlations
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.evidence import Evidence, Ground

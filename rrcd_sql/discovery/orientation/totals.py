@@ -5,7 +5,7 @@ A few rows that are paid in parts keep it from being a formula, but it tells the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
@@ -27,9 +27,11 @@ from rrcd_sql.stats.glm import robust_coefficients
 from rrcd_sql.stats.linear import partial_r_squared
 
 
-@step(reads="candidates", adds="study")
+@step(reads="candidates formulas", adds="study")
 def order_by_totals(draft: Draft) -> Draft:
-    study, shares = draft.study, _totals(draft.study.sample, draft.candidates)
+    study = draft.study
+    computed = {(term.column, f.column) for f in draft.formulas for term in f.inputs}
+    shares = _totals(study.sample, draft.candidates, computed)
     facts = {
         (part, total): Evidence(
             Ground.TOTAL,
@@ -38,10 +40,12 @@ def order_by_totals(draft: Draft) -> Draft:
         for (part, total), share in shares.items()
         if share > shares.get((total, part), 0)
     }
-    return replace(draft, study=replace(study, rules=study.rules.with_facts(facts)))
+    return replace(draft, study=replace(study, rules=study.rules.with_facts(facts, computed)))
 
 
-def _totals(sample: Sample, links: Iterable[Dependency]) -> dict[Arrow, float]:
+def _totals(
+    sample: Sample, links: Iterable[Dependency], computed: Collection[Arrow]
+) -> dict[Arrow, float]:
     """For a part and its total, the share of the total's rows in which the sum is exact."""
     sample, found = sample.at_most(MOST_DECOMPOSED), dict[Arrow, float]()
     is_amount = cache(partial(_is_amount, sample))
@@ -54,7 +58,9 @@ def _totals(sample: Sample, links: Iterable[Dependency]) -> dict[Arrow, float]:
     for effect, path in sorted({(effect, term.path) for term, effect in sides}):
         terms = (Term(path, name, Summary.SUM) for name in sample.schema.table(path.end).attributes)
         quantities = [
-            Quantity(sample, t) for t in terms if t.column != effect and is_amount(t.column)
+            Quantity(sample, t)
+            for t in terms
+            if t.column != effect and is_amount(t.column) and (effect, t.column) not in computed
         ]
         share, used = _exact_share(Quantity(sample, Term.own(effect)), quantities)
         for arrow in ((part.term.column, effect) for part in used):

@@ -12,6 +12,7 @@ from rrcd_sql.mechanisms.formulas.matching import Matcher, copies, functions
 from rrcd_sql.mechanisms.formulas.rounded_sums import rounded_sums
 from rrcd_sql.mechanisms.formulas.times_of_day import later_times, minutes_past
 
+differences: Matcher = partial(arithmetic, multiplied=False, any_sign=True)
 # The plainest kinds go first, so that a total is a sum, and not a part a difference.
 MATCHERS: tuple[Matcher, ...] = (
     copies,
@@ -21,7 +22,7 @@ MATCHERS: tuple[Matcher, ...] = (
     later_times,
     minutes_past,
     partial(arithmetic, multiplied=True, any_sign=False),
-    partial(arithmetic, multiplied=False, any_sign=True),
+    differences,
     partial(arithmetic, multiplied=True, any_sign=True),
     partial(functions, coarser=False),
 )

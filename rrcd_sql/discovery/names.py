@@ -49,7 +49,7 @@ class Vocabulary:
         ours = [
             (kind, phrase)
             for kind, phrase, key in _built_in()
-            if kind != "spell" and applies[key] and silenced.isdisjoint(phrase)
+            if applies.get(key) and silenced.isdisjoint(phrase)
             # `delivery_day` and `sales_per_month` are no part of the calendar.
             if kind != "calendar"
             or len(_words(column.name)) == 1
@@ -74,6 +74,10 @@ def ends(flag: Column, duration: Column) -> Evidence | None:
     if not (_has(flag.name, "endings") and _has(duration.name, "lengths")):
         return None
     return Evidence(Ground.SPELL, f"By their names, {duration} is a time that {flag} ends.")
+
+
+def names_a_difference(column: Column) -> bool:
+    return _has(column.name, "differences")
 
 
 def _has(name: str, key: str) -> bool:
