@@ -165,3 +165,12 @@ def test_formulas_of_dates_count_days(tmp_path):
     assert stated(config, a=start, b=start + stay, n=nights) == ["t.b = t.a + t.n, in days"]
     late = start + day * (1 + (np.arange(900) == 5))
     assert not [text for text in stated(config, a=start, b=late) if " = " in text]
+
+
+def test_a_total_that_holds_in_most_rows_is_firm_evidence():
+    random = np.random.default_rng(2)
+    goods, post = random.gamma(3, 20, 1000).round(2), random.gamma(3, 4, 1000).round(2)
+    paid = (goods + post) * np.where(random.random(1000) < 0.1, random.random(1000), 1)
+    result = discover({"t": {"x": paid, "y": goods, "z": post}})
+    found = [between(result, "x", part) for part in "yz"]
+    assert {(link["effect"]["column"], link["firm"]) for link in found} == {("x", True)}

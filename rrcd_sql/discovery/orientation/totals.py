@@ -55,7 +55,8 @@ def _totals(
         if all(map(is_amount, link.columns))
         for side in (link, link.reverse())
     )
-    for effect, path in sorted({(effect, term.path) for term, effect in sides}):
+    explained = {column for _, column in computed}
+    for effect, path in sorted({(e, term.path) for term, e in sides if e not in explained}):
         terms = (Term(path, name, Summary.SUM) for name in sample.schema.table(path.end).attributes)
         quantities = [
             Quantity(sample, t)
