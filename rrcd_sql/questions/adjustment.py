@@ -84,6 +84,7 @@ class Adjustment:
             ]
             for term in sorted(stage.held - like.held - {form.variable for form in forms}):
                 forms += self._shapes.flexible(self._sample.plain(term), SOME_CURVES)
+            forms += [f for f in self._joint(stage, [f.variable for f in forms]) if f not in forms]
             complete = found.spec.complete & {form.variable for form in forms}
             return found._replace(spec=replace(found.spec, forms=tuple(forms), complete=complete))
 
@@ -181,8 +182,13 @@ class Adjustment:
         raw = self._shapes.is_raw(stage)
         kept = [f for f in stored if f.is_cause and f.variable not in stage.moving and not raw]
         forms = choose(sample, column, required, optional, kept=kept, counts=counts, raw=raw)
-        joint = (f for f in stored if f.times and set(f.variables) <= set(required))
-        return (*counts, *forms, *joint)
+        return (*counts, *forms, *self._joint(stage, required))
+
+    def _joint(self, stage: Stage, terms: Collection[Term]) -> list[Form]:
+        """The products of these terms that the model has for the column, or for the cause."""
+        specs = (self._model.specs.get(column) for column in (stage.column, self._question.cause))
+        products = (form for spec in specs if spec for form in spec.forms if form.times)
+        return list(dict.fromkeys(form for form in products if set(form.variables) <= set(terms)))
 
     def _complete(
         self, stage: Stage, forms: Forms, direct: Sequence[Term], confounders: set[Term]

@@ -9,8 +9,7 @@ from rrcd_sql.model.evidence import FIRM
 from rrcd_sql.questions.checks import beyond_range
 from rrcd_sql.questions.estimation import Total
 from rrcd_sql.questions.explanation import applies_to
-from rrcd_sql.samples.encoding import Encoding
-from rrcd_sql.stats.conventions import CHANCE, NOTABLE
+from rrcd_sql.stats.conventions import CHANCE
 
 
 def cautions(model: FittedModel, total: Total) -> Iterator[str]:
@@ -36,14 +35,6 @@ def cautions(model: FittedModel, total: Total) -> Iterator[str]:
                 f"{sample.schema.table(name).rows:,} rows."
             )
     yield from beyond_range(total, CHANCE) if total.regressions else ()
-    for term in sorted(total.adjusted[question.outcome].confounders):
-        values = sample.cells(term).values
-        shares = Encoding.of(values).shares
-        if len(values.levels) > len(shares) > 0 and shares[-1] >= NOTABLE:
-            yield (
-                f"{term.column} has too many levels to adjust for each. The rarer ones, which have "
-                f"{shares[-1]:.0%} of its rows, count as one, so some confounding may remain."
-            )
     if (left := 1 - len(outcome.rows) / len(outcome.values)) >= CHANCE:
         yield (
             f"{left:.0%} of the rows of {question.outcome.table} have gaps. The effect is that on "

@@ -16,6 +16,7 @@ from rrcd_sql.model.names import listed
 from rrcd_sql.model.paths import Term
 from rrcd_sql.questions.directions import Turned
 from rrcd_sql.questions.estimation import Total
+from rrcd_sql.questions.levels import shifts_within_levels
 from rrcd_sql.questions.question import Change, shown
 from rrcd_sql.questions.roles import Casting, Roles
 from rrcd_sql.samples.changes import Changes
@@ -33,6 +34,7 @@ def checks(casting: Casting, total: Total, turned: Sequence[Turned]) -> list[Che
         _overlap(total),
         _range(total),
         _gaps(total),
+        _levels(casting.roles(), total),
         _convergence(total),
     )
     return [check for check in every if check]
@@ -191,6 +193,16 @@ def _gaps(total: Total) -> Check | None:
         "columns; fill it in, or exclude it if it comes later."
     )
     return _check("gaps", "", failure)
+
+
+def _levels(roles: Roles, total: Total) -> Check | None:
+    failures = (
+        f"{column} has too many levels to hold each fixed, and within them the effect is about "
+        f"{total.value + shift:+.3g}; list it under `groups` of its table in rrcd.toml."
+        for column, shift in shifts_within_levels(roles, total)
+        if abs(shift) > max(total.interval.margin, NOTABLE * abs(total.value))
+    )
+    return next((_check("levels", "", failure) for failure in failures), None)
 
 
 def _convergence(total: Total) -> Check:

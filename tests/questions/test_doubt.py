@@ -6,7 +6,7 @@ import pytest
 
 import rrcd_sql
 from tests.cli import rrcd
-from tests.questions.conftest import chain, effect_in
+from tests.questions.conftest import chain, effect_in, holds
 
 SPEND = "sale.price", "sale.spend"
 
@@ -87,3 +87,17 @@ def test_a_few_rows_beyond_the_data_that_give_most_of_the_effect_make_it_doubtfu
     load = random.uniform(0, 10, 2000)
     frame = pd.DataFrame({"a": load, "b": np.exp(load - 7) + random.normal(size=2000)})
     assert failed(effect_in(frame, "a", "b", by=1.5)) == {"range"}
+
+
+@pytest.mark.parametrize("confounding", [0, 2])
+def test_rare_levels_that_confound_are_doubted_and_the_remedy_works(tmp_path, confounding):
+    random = np.random.default_rng(1)
+    town, wealth = random.integers(200, size=4000), random.normal(size=200)
+    dose = wealth[town] + random.normal(size=4000)
+    score = confounding * wealth[town] + dose + random.normal(size=4000)
+    frame = pd.DataFrame({"a": [f"town {at}" for at in town], "b": dose, "c": score})
+    assert failed(effect_in(frame, "b", "c", by=0.5)) == ({"levels"} if confounding else set())
+    config = tmp_path / "rrcd.toml"
+    config.write_text('[tables.t]\ngroups = ["a"]')
+    with rrcd_sql.connect({"t": frame}, config) as db:
+        assert holds(db.effect("t.b", "t.c", by=0.5), 0.5, 0.06)

@@ -119,3 +119,13 @@ def test_a_part_that_is_often_zero_may_still_drive_its_total(random):
     frame = pd.DataFrame({"p": extras, "q": extras + unseen, "id": range(ROWS)})
     with rrcd_sql.connect({"t": frame}, threads=1) as db:
         assert "at only one value" not in str(db.discover().to_dict())
+
+
+@pytest.mark.parametrize("is_flag", [False, True])
+def test_two_confounders_that_act_together_are_held_fixed_together(random, is_flag):
+    first, second = random.normal(size=(2, ROWS))
+    dose = first * second + (first + second) / 2 + random.logistic(size=ROWS)
+    dose = dose > 0 if is_flag else dose
+    score = 2 * first * second + dose + random.normal(size=ROWS)
+    frame = pd.DataFrame({"a": first, "b": second, "c": dose, "d": score})
+    assert holds(effect_in(frame, "c", "d", **(ON if is_flag else {"by": 1})), 1, 0.25)
