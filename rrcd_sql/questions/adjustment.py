@@ -131,7 +131,7 @@ class Adjustment:
             shape for form in forms for shape in self._shapes.shaped(stage, form, confounders)
         ]
         if is_outcome:
-            shaped += self._modifiers(stage, tuple(shaped), direct, complete)
+            shaped += self._products(stage, tuple(shaped), direct, confounders, complete)
         fixed = (
             f for f in shaped if self._shapes.is_compared(f) or self._shapes.is_fed_back(stage, f)
         )
@@ -219,27 +219,28 @@ class Adjustment:
                     used, complete = left, complete | {term}
         return complete, unknown
 
-    def _modifiers(
-        self, stage: Stage, forms: Forms, direct: Sequence[Term], complete: set[Term]
-    ) -> list[Form]:
-        """Products with the cause, as one common coefficient is not the mean of unequal effects."""
-        sample, table = self._sample, stage.column.table
+    def _products(
+        self,
+        stage: Stage,
+        forms: Forms,
+        direct: Sequence[Term],
+        confounders: set[Term],
+        complete: set[Term],
+    ) -> Forms:
+        """Of two confounders, and with the cause: one coefficient is no mean of unequal effects."""
+        sample, table, raw = self._sample, stage.column.table, self._shapes.is_raw(stage)
         if complete:
             sample = sample.only(table, np.all(list(map(sample.recorded, complete)), axis=0))
-        held = (f.variable for f in forms if f.is_cause and f.variable not in stage.moving)
+        held = [f.variable for f in forms if f.is_cause and f.variable not in stage.moving]
         others = list(dict.fromkeys([*held, *self._candidates(table)[:UNSCREENED]]))
-        found = list(
-            interactions(
-                sample,
-                stage.column,
-                forms,
-                (direct, others),
-                CHANCE,
-                raw=self._shapes.is_raw(stage),
-            )
+        both = sorted(confounders.intersection(held))
+        joint = tuple(interactions(sample, stage.column, forms, (both, both), CHANCE, SMALL, raw))
+        found = [*joint]
+        found += interactions(
+            sample, stage.column, forms + joint, (direct, others), CHANCE, raw=raw
         )
         missing = {t for form in found for t in form.times} - {form.variable for form in forms}
-        return [*map(sample.plain, sorted(missing)), *found]
+        return (*map(sample.plain, sorted(missing)), *found)
 
 
 class Weighting:
