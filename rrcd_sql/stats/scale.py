@@ -87,8 +87,8 @@ class Scale:
 def bins(scaled: Floats) -> Integers:
     """Where scaled values, none of them missing, fall on the grid of `curve_table`."""
     reach = LINEAR_UP_TO + 1
-    places = (scaled * (BINS / (2 * reach)) + BINS / 2).astype(np.int32)
-    return np.minimum(np.maximum(places, 0), BINS - 1)
+    places = scaled * (BINS / (2 * reach)) + BINS / 2
+    return np.minimum(np.maximum(places, 0), BINS - 1).astype(np.int32)
 
 
 def curves(scaled: Floats, count: int) -> Floats:
