@@ -22,7 +22,7 @@ from rrcd_sql.report.kinds import IN_DOUBT, ROWS, Shown, Status, findings, is_gr
 
 # For each method, the share of each grade's arrows that pointed forwards in real studies, with
 # default settings: the lower figure of docs/benchmarks.md. A grade without a figure claims none.
-RIGHT_ON_REAL_DATA: dict[str, dict[Status, float]] = {"ordered": {"firm": 0.96, "suggested": 0.61}}
+RIGHT_ON_REAL_DATA: dict[str, dict[Status, float]] = {"ordered": {"firm": 0.96, "suggested": 0.59}}
 
 FEW_LINKS = 3  # which need no summary
 
