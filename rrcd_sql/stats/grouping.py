@@ -15,8 +15,10 @@ from scipy import sparse
 
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
 from rrcd_sql.stats.batches import over_batches
-from rrcd_sql.stats.conventions import ENOUGH, PILOT_ROWS
+from rrcd_sql.stats.conventions import PILOT_ROWS
 from rrcd_sql.stats.random_effects import is_partition
+
+PROBES = 16  # which give a variance to within √(2/16), a third, at the worst
 
 
 class Grouping:
@@ -97,14 +99,14 @@ class Grouping:
             found: Floats = (rows - means) * inside
             return found
 
-        signs = np.random.default_rng(0).integers(2, size=(len(used), ENOUGH), dtype=np.int8)
+        signs = np.random.default_rng(0).integers(2, size=(len(used), PROBES), dtype=np.int8)
         probes, mass = (
             centred(signs.astype(np.float32) * 2 - 1),
             self.sums(self._share[:, None] * inside),
         )
         images = centred(self.means @ (self.sums(probes) / np.maximum(mass, 1e-12)))
         level = np.vdot(probes, images) / np.vdot(probes, probes)
-        return float(np.square(images - level * probes).sum()) / ENOUGH
+        return float(np.square(images - level * probes).sum()) / PROBES
 
     def summarise(self, rows: Floats, used: Mask, leverage: Floats | None) -> GroupSums:
         share = self._share * used
