@@ -200,7 +200,7 @@ def _levels(roles: Roles, total: Total) -> Check | None:
         f"{column} has too many levels to hold each fixed, and within them the effect is about "
         f"{total.value + shift:+.3g}; list it under `groups` of its table in rrcd.toml."
         for column, shift in shifts_within_levels(roles, total)
-        if abs(shift) > max(total.interval.margin, NOTABLE * abs(total.value))
+        if total.is_notable(shift)
     )
     return next((_check("levels", "", failure) for failure in failures), None)
 

@@ -43,7 +43,7 @@ def alternatives(
         with suppress(RrcdError):  # too few rows for what it would hold fixed
             other = under(arrow)
             gap = (other.value if other else 0) - usual.value
-            matters = is_open and abs(gap) > max(total.interval.margin, NOTABLE * abs(total.value))
+            matters = is_open and total.is_notable(gap)
             if matters and other:
                 matters = gap**2 > abs(other.interval.margin**2 - usual.interval.margin**2)
             alternative = Alternative(first=first, then=then, estimate=total.value + gap)

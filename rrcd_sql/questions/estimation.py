@@ -24,7 +24,7 @@ from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats
-from rrcd_sql.stats.conventions import ENOUGH
+from rrcd_sql.stats.conventions import ENOUGH, NOTABLE
 from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
 
 
@@ -90,6 +90,10 @@ class Total:
     @cached_property
     def interval(self) -> Interval:
         return self._estimate(self.arms, self._slopes).interval
+
+    def is_notable(self, gap: float) -> bool:
+        """Whether another figure, that far off, is outside the interval and would matter."""
+        return abs(gap) > max(self.interval.margin, NOTABLE * abs(self.value))
 
     def of_other(self, change: Change) -> Interval:
         """Another change of the cause, with the same baseline."""
