@@ -287,6 +287,9 @@ class Database:
         where: str | None = None,
         level: object = None,
         per: str | None = None,
+        design: str | None = None,
+        instrument: str | Sequence[str] | None = None,
+        threshold: tuple[str, object] | None = None,
         result: Result | None = None,
         progress: Callable[[str, int, int], None] | None = None,
     ) -> Effect:
@@ -297,13 +300,19 @@ class Database:
         where:           a SQL condition on the cause's table; only those rows change
         level:           if the outcome is a category, the level whose share is wanted
         per:             a category within each of whose levels to give the effect too
+        design:          "adjustment", "panel", "rollout", "synthetic", "interrupted" or
+                         "threshold"; by default it is recognised from the tables
+        instrument:      columns that move the cause, and reach the outcome in no other way
+        threshold:       a column and a cutoff, from which on the cause is likelier or larger
         result:          a model of this database; without one, that around the two is discovered
         """
         if not isinstance(result, Result | None):
             raise RrcdError("Cannot read this result.", "Pass a Result, or Result.load(path).")
         ends = [read_column(text, self.schema) for text in (cause, outcome)]
         study = self._study(settings_of(result._record) if result else Settings.of())
-        request = Request(by, percent, to, instead_of, level, where, per)
+        request = Request(
+            by, percent, to, instead_of, level, where, per, design, instrument, threshold
+        )
         question = read_question(study.sample, ends[0], ends[1], request)
         if where is not None:
             relations = {t.name: self._source.engine.relation(t.name) for t in self.schema.tables}
@@ -315,7 +324,8 @@ class Database:
         with _blas().limit(limits=1):
             model = FittedModel.of(record, study.sample, study.settings, rules)
             found = answer(model, question, request, self._source.dialect, Progress(progress))
-        return Effect(found.model_copy(update={"source": self._source.label}), self._files)
+        labelled = found.record.model_copy(update={"source": self._source.label})
+        return Effect(labelled, self._files, found.rows)
 
     def _targets(self, target: str | Sequence[str] | None) -> tuple[str, ...]:
         named = [Term.own(read_column(text, self.schema)) for text in _listed(target or ())]

@@ -19,6 +19,7 @@ from rrcd_sql.model.paths import Term
 from rrcd_sql.samples.encoding import Family
 from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.absorbing import Within, regress_within
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import FEWEST
 from rrcd_sql.stats.glm import IDENTITY, Solution, regress, regress_levels
@@ -53,6 +54,7 @@ class Fitter:
     def __init__(self, observed: Observations) -> None:
         self._observed = observed
         self._solutions: dict[tuple[Family, Forms], list[Solution]] = {}
+        self._within: dict[tuple[Family, Forms], Within] = {}
         self._starts: dict[tuple[Family, int], Floats] = {}
 
     def shaped(self, loose: Collection[Form]) -> Spec:
@@ -66,6 +68,8 @@ class Fitter:
         is_amount = usual in (Family.LOGNORMAL, Family.POISSON, Family.HURDLE)
         families = [Family.POISSON if asked.for_mean and is_amount else usual]
         families += [Family.NORMAL] * (is_amount and families != [Family.HURDLE])
+        if asked.absorbed and not is_amount:  # with a level for each owner, a logit is biased
+            families = [Family.NORMAL]
 
         def reshaped(spec: Spec) -> Spec:
             for at, form in enumerate(asked.forms):
@@ -81,6 +85,8 @@ class Fitter:
 
     def fitted(self, spec: Spec, sample: Sample) -> Regression:
         """A part with normal noise is fitted again, with random intercepts."""
+        if spec.absorbed:
+            return self._fitted_within(spec, sample)
         observed, law, solutions = self._observed, self._law(spec), self._solved(spec)
         design, coefficients, residuals = observed.design(spec.forms), [], []
         for (link, response, rows), solution in zip(self._parts(spec), solutions, strict=True):
@@ -105,6 +111,22 @@ class Fitter:
         return Regression(
             spec, sample, observed, law, np.vstack(coefficients), residuals, converged
         )
+
+    def _fitted_within(self, spec: Spec, sample: Sample) -> Regression:
+        observed, law, found = self._observed, self._law(spec), self._absorbed(spec)
+        left = observed.values - law.means(found.predictor[None])[0]
+        residuals = Residuals(found.features, left, found.levels.weights)
+        coefficients = found.coefficients[None]
+        return Regression(
+            spec, sample, observed, law, coefficients, [residuals], found.converged, within=found
+        )
+
+    def _absorbed(self, spec: Spec) -> Within:
+        observed, key = self._observed, (spec.family or Family.NORMAL, spec.forms)
+        if key not in self._within:
+            link, design = self._law(spec).links[0], observed.design(spec.forms)
+            self._within[key] = regress_within(link, design, observed.values, observed.groups)
+        return self._within[key]
 
     def strength(self, mechanism: Regression, variable: Term) -> float:
         """1 − D/D₀, less what chance would gain; for a measure, the adjusted partial R².
@@ -131,11 +153,20 @@ class Fitter:
 
     def _score(self, spec: Spec) -> float:
         """The BIC. For a mean, whatever the family, it is that of the squared errors."""
-        values, solutions, law = self._observed.values, self._solved(spec), self._law(spec)
-        cost = sum(found.coefficients.size for found in solutions) * math.log(len(values)) / 2
+        values, law = self._observed.values, self._law(spec)
+
+        def of_squares(predictor: Floats, coefficients: int) -> float:
+            squares = np.square(values - law.means(predictor)[0]).sum() + 1e-300
+            return -(len(values) * math.log(squares) + coefficients * math.log(len(values))) / 2
+
+        if spec.absorbed:
+            within = self._absorbed(spec)
+            return of_squares(within.predictor[None], within.coefficients.size)
+        solutions = self._solved(spec)
         if spec.for_mean and spec.family in (Family.NORMAL, Family.POISSON):
-            means = law.means(solutions[0].coefficients @ self._observed.design(spec.forms))[0]
-            return -len(values) * math.log(np.square(values - means).sum() + 1e-300) / 2 - cost
+            weights = solutions[0].coefficients
+            return of_squares(weights @ self._observed.design(spec.forms), weights.size)
+        cost = sum(found.coefficients.size for found in solutions) * math.log(len(values)) / 2
         losses = (
             len(part.response) * math.log(found.deviance + 1e-300)
             if part.has_dispersion

@@ -15,6 +15,7 @@ from rrcd_sql.samples.encoding import Encoding
 from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.samples.gaps import far_out, narrowed, unexplained
 from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.absorbing import renumbered
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
 from rrcd_sql.stats.conventions import FEWEST
 
@@ -32,6 +33,7 @@ class Observations:
     encoding: Encoding
     features: Mapping[Form, Floats]
     means: Sequence[sparse.csr_array] = ()
+    groups: Sequence[Integers] = ()  # of each absorbed factor
 
     def design(self, forms: Forms) -> Floats:
         constant = np.ones((1, len(self.rows)))
@@ -62,7 +64,8 @@ def observe(spec: Spec, sample: Sample) -> Observations:
     features = {shape: sample.matrix(table, [shape], used)[1:] for shape in dict.fromkeys(shapes)}
     rows = np.flatnonzero(used)
     means = [grouping.means[rows] for grouping in sample.groupings(table)]
-    return Observations(spec, rows, values[rows], encoding, features, means)
+    groups = [renumbered(factor.codes(sample)[rows]) for factor in spec.absorbed]
+    return Observations(spec, rows, values[rows], encoding, features, means, groups)
 
 
 def values_of(spec: Spec, sample: Sample) -> Floats:

@@ -15,6 +15,7 @@ from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.samples.forms import Form
 from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.absorbing import Within
 from rrcd_sql.stats.arrays import Floats, Integers
 from rrcd_sql.stats.sandwich import Residuals
 
@@ -31,6 +32,7 @@ class Regression:
     residuals: Sequence[Residuals]
     converged: bool
     unnudged: Regression | None = None
+    within: Within | None = None  # the fit, if it has absorbed levels
 
     @property
     def rows(self) -> Integers:
@@ -58,7 +60,14 @@ class Regression:
     @cached_property
     def predictors(self) -> Floats:
         predictors: Floats = self.coefficients @ self.design
+        if fit := self.within:  # the levels follow a nudge, so that each group keeps its mean
+            nudge = self.coefficients - fit.coefficients
+            predictors[:, self.rows] = fit.predictor + nudge @ fit.features
         return predictors
+
+    def beyond_levels(self, features: Floats) -> Floats:
+        """What the absorbed levels leave of some features of the fitted rows."""
+        return self.within.levels.removed(features) if self.within else features
 
     def gains(self, changes: Changes) -> Floats:
         after, before = map(self.law.means, (self._shifted(changes), self.predictors))
@@ -73,7 +82,9 @@ class Regression:
         """Of the mean of `gains`, by each coefficient."""
         shares = np.bincount(self.rows, minlength=len(self.values)) / len(self.rows)
         after, before = map(self.law.derivatives, (self._shifted(changes), self.predictors))
-        gradient: Floats = ((after - before) * shares) @ self.design.T
+        design = self.within.features if self.within else self.design
+        fitted = self.rows if self.within else slice(None)
+        gradient: Floats = ((after - before) * shares)[:, fitted] @ design.T
         for place, shift in self._shifts(changes):
             gradient[:, place] += (after * shares) @ shift.T
         return gradient

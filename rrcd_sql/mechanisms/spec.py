@@ -11,6 +11,7 @@ from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.samples.encoding import Family
+from rrcd_sql.samples.factors import Factor
 from rrcd_sql.samples.forms import Forms
 from rrcd_sql.stats.arrays import Floats, Integers
 
@@ -20,7 +21,8 @@ class Spec:
     """Without a `family`, the column has that of its values. With a `level`, that level's share.
 
     A spec `for_mean` must get the column's mean right, and not its usual value: it keeps far
-    values, and leaves out just the rows that lack a term that must be `complete`.
+    values, and leaves out just the rows that lack a term that must be `complete`. Each group of
+    an `absorbed` factor has a level of its own, which needs the normal or the Poisson family.
     """
 
     column: Column
@@ -31,6 +33,7 @@ class Spec:
     for_mean: bool = False
     complete: frozenset[Term] = frozenset()
     level: int | None = None
+    absorbed: tuple[Factor, ...] = ()
 
     @property
     def variables(self) -> list[Term]:

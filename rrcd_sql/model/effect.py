@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
+
 from pydantic import BaseModel, ConfigDict
 
 from rrcd_sql.model.record import ColumnName
 from rrcd_sql.model.schema import Kind
 
 
+class Design(StrEnum):
+    """What makes a comparison fair."""
+
+    ADJUSTMENT = "adjustment"
+    PANEL = "panel"
+    ROLLOUT = "rollout"
+    SYNTHETIC = "synthetic"
+    INTERRUPTED = "interrupted"
+    THRESHOLD = "threshold"
+    INSTRUMENT = "instrument"
+
+
 class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class _Estimated(_Part):
+class Estimated(_Part):
     """A change in the outcome's mean, with a 95% interval."""
 
     estimate: float
@@ -28,6 +42,9 @@ class Asked(_Part):
     level: str | None = None  # of the outcome, whose share is then the mean
     where: str | None = None
     per: str | None = None
+    design: str | None = None
+    instrument: tuple[str, ...] = ()
+    threshold: tuple[str, str] | None = None
 
 
 class Route(_Part):
@@ -41,16 +58,25 @@ class Route(_Part):
     discovered: bool  # or else one of its links is kept only because it was asked about
 
 
-class Period(_Estimated):
+class Period(Estimated):
     after: int  # how many earlier periods the change has lasted
 
 
-class Part(_Estimated):
+class Part(Estimated):
     level: str
     rows: int
 
 
-class Point(_Estimated):
+class Modifier(_Part):
+    """A column by which the effect differs, and the effect on the changed rows in its groups."""
+
+    table: str
+    column: str
+    variable: str  # as the outcome's rows read it
+    groups: tuple[Part, ...]
+
+
+class Point(Estimated):
     size: float | str  # of the change, or the value that the cause is set to
 
 
@@ -83,12 +109,37 @@ class Check(_Part):
     sentence: str
 
 
-class EffectRecord(_Estimated):
+class Mark(_Part):
+    x: float
+    y: float
+    low: float | None = None
+    high: float | None = None
+
+
+class Series(_Part):
+    label: str = ""
+    joined: bool = False  # a line, and not points
+    marks: tuple[Mark, ...]
+
+
+class Figure(_Part):
+    """What a reviewer would want to see of a design. The change begins at `divide`."""
+
+    caption: str
+    x_label: str
+    y_label: str
+    x_kind: Kind = Kind.NUMBER  # a date is in days since 1970
+    divide: float
+    series: tuple[Series, ...]
+
+
+class EffectRecord(Estimated):
     format: int = 1
     cause: ColumnName
     outcome: ColumnName
     asked: Asked
-    design: str = "adjustment"  # what makes the comparison fair
+    design: Design = Design.ADJUSTMENT
+    comparison: str = ""  # which rows were held against which, in words
     applies_to: str = ""  # the rows whose effect this is, in words
     checks: tuple[Check, ...] = ()
     doubtful: bool = False  # whether a check failed
@@ -97,6 +148,9 @@ class EffectRecord(_Estimated):
     rows: int  # of the outcome, on which it was fitted
     changed_share: float  # of the cause's rows
     unadjusted: float | None
+    adjustment: Estimated | None = None  # what that design gives, where another was used
+    modifiers: tuple[Modifier, ...] = ()  # the strongest first
+    figures: tuple[Figure, ...] = ()
     routes: tuple[Route, ...]
     adjusted_for: tuple[str, ...]
     periods: tuple[Period, ...]

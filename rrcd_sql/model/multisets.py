@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -196,6 +197,22 @@ class Multisets:
         offsets, numbers = self.observed()
         cells = np.repeat(np.arange(len(self)), np.diff(offsets))
         return offsets, cells, numbers[np.lexsort((numbers, cells))]
+
+
+def shown(values: Values, number: float, digits: int = 10) -> str:
+    """A value as its owner would write it."""
+    match values.kind:
+        case Kind.CATEGORY:
+            return values.levels[int(number)]
+        case Kind.BOOLEAN:
+            return "true" if number else "false"
+        case Kind.DATE:
+            moment = datetime.fromtimestamp(0, UTC) + timedelta(
+                seconds=round(number * timedelta(1).total_seconds())
+            )
+            return f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(" 00:00:00")
+        case Kind.NUMBER:
+            return f"{number:.{digits}g}"
 
 
 def _size(level: str) -> tuple[float, str]:

@@ -6,7 +6,7 @@ which they were stored.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -159,6 +159,16 @@ class Numbering:
             column: _bounded(encoded(found[f"value_{position}"], kind, order), Column(name, column))
             for position, (column, kind) in enumerate(table.attributes.items())
         }
+
+    def keys(self, name: str, key: Sequence[str], items: Integers) -> pa.Table:
+        table = self.schema.table(name)
+        columns = [self._column(table, column) for column in key]
+        found = self.engine.run(
+            f"SELECT item, {', '.join(columns)} FROM {self.items(name)} "
+            "WHERE item IN (SELECT item FROM wanted)",
+            wanted=pa.table({"item": items}),
+        )
+        return found.sort_by("item").select(columns).rename_columns(list(key))
 
     def selected(self, name: str, outputs: Mapping[str, str], items: Integers) -> pa.Table:
         """SQL over the table's own columns, attributes or not, for the given rows in order."""

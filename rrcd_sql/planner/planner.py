@@ -27,6 +27,7 @@ from rrcd_sql.planner.fan_out import FanOut, count_walks, fan_out
 from rrcd_sql.planner.lists import as_members, run_path, spread, transposed
 from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.past import Past
+from rrcd_sql.planner.syntax import unused
 from rrcd_sql.planner.triple_table import each_first_once_sql, triple_rows_sql
 from rrcd_sql.planner.walks import count_walks_sql
 from rrcd_sql.stats.arrays import Floats, Integers
@@ -112,6 +113,20 @@ class Planner:
     def selected(self, table: str, outputs: Mapping[str, str]) -> pa.Table:
         """The value of some SQL in each base row."""
         return self._numbering.selected(table, outputs, self.items(table))
+
+    def keys(self, table: str, items: Integers) -> pa.Table:
+        """Of those rows, in order. Without a key, they are numbered as in a flattened table."""
+        found = self.schema.table(table)
+        if not found.key:
+            return pa.table({unused("row_number", found.columns): items + 1})
+        return self._numbering.keys(table, found.key, items)
+
+    def parent_items(self, path: Path) -> Integers:
+        """For a path to one row, that row's number for each base row; −1 if there is none."""
+        members, reached = self.members(path), self._reach(path).reached
+        items = np.full(len(members), -1)
+        items[members.sizes > 0] = members.rows if reached is None else reached[members.rows]
+        return items
 
     def expression(self, column: Column) -> Expression:
         fetch = partial(self.selected, column.table)

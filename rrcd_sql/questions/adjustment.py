@@ -30,8 +30,9 @@ from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.model.counts import term_of
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Column
 from rrcd_sql.model.windows import PREVIOUS
-from rrcd_sql.questions.plan import Plan, Stage, seen_along
+from rrcd_sql.questions.plan import Plan, Stage, chain, reduced, seen_along
 from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.questions.shapes import Shapes
@@ -92,17 +93,36 @@ class Adjustment:
 
     @cached_property
     def predictors(self) -> list[Term]:
-        """Of the cause, in its own table. A term with gaps must add to those that have none."""
-        sample, cause = self._sample, self._question.cause
-        sample = sample.only(cause.table, sample.cells(Term.own(cause)).known)
-        parents = {t for t, effect in self.roles.dependencies if effect == cause}
-        terms = sorted(filter(self.roles.may_hold, {*parents, *self._candidates(cause.table)}))
+        return self.predictors_of(self._question.cause)
+
+    def predictors_of(self, column: Column) -> list[Term]:
+        """In its own table. A term with gaps must add to those that have none."""
+        sample = self._sample.only(column.table, self._sample.cells(Term.own(column)).known)
+        parents = {t for t, effect in self.roles.dependencies if effect == column}
+        offers = {*parents, *self._candidates(column.table)} - {Term.own(column)}
+        terms = sorted(filter(self.roles.may_hold, offers))
         whole = [term for term in terms if term.is_past or sample.recorded(term).all()]
         chosen: list[Term] = []
         for offered in (whole, terms)[: 1 + (whole != terms)]:
             optional = [Form(term) for term in offered if term not in chosen]
-            chosen = [form.variable for form in choose(sample, cause, chosen, optional)]
+            chosen = [form.variable for form in choose(sample, column, chosen, optional)]
         return chosen
+
+    @cached_property
+    def _at_once(self) -> Plan:
+        return reduced(chain(self.roles, lags=False), self.roles)
+
+    @property
+    def is_computed(self) -> bool:
+        """Whether a formula carries the change to the outcome, which needs no fair comparison."""
+        return bool(self._at_once) and self._at_once[-1].exact
+
+    @cached_property
+    def covariates(self) -> Forms:
+        """The other columns that the outcome's mechanism holds fixed, each in its row's own time."""
+        forms = self.of(self._at_once[-1]).spec.forms if self._at_once else ()
+        held = (form for form in forms if form.is_cause and self.roles.may_hold(form.variable))
+        return tuple(f for f in held if not f.term.is_past and not self._sample.is_clock(f.term))
 
     def _candidates(self, table: str) -> list[Term]:
         near = self._sample.nearby(table, self._model.settings)
@@ -269,6 +289,8 @@ class Weighting:
             # Rows are compared within that parent, so its level must cancel.
             members = self._outcome.sample.grouping(form.parent).means[self._outcome.rows]
             found = found - members @ (members.T @ found / np.maximum(members.sum(axis=0), 1))
+        if within := self._outcome.within:
+            found = found - within.levels.weights * within.levels.spread(found)
         return found
 
     @cached_property

@@ -12,12 +12,14 @@ import numpy as np
 from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.counts import name_of
 from rrcd_sql.model.effect import Check
+from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.names import listed
 from rrcd_sql.model.paths import Term
 from rrcd_sql.questions.directions import Turned
 from rrcd_sql.questions.estimation import Total
+from rrcd_sql.questions.finding import check
 from rrcd_sql.questions.levels import shifts_within_levels
-from rrcd_sql.questions.question import Change, shown
+from rrcd_sql.questions.question import Change
 from rrcd_sql.questions.roles import Casting, Roles
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.stats.arrays import Mask
@@ -27,7 +29,6 @@ from rrcd_sql.stats.linear import partialled
 
 def checks(casting: Casting, total: Total, turned: Sequence[Turned]) -> list[Check]:
     every = (
-        _direction(casting),
         _own_variation(casting.roles()) if total.regressions else None,
         _units(total),
         _roles(total, turned),
@@ -37,14 +38,10 @@ def checks(casting: Casting, total: Total, turned: Sequence[Turned]) -> list[Che
         _levels(casting.roles(), total),
         _convergence(total),
     )
-    return [check for check in every if check]
+    return [made for made in every if made]
 
 
-def _check(name: str, passing: str, failure: str | None) -> Check:
-    return Check(name=name, passed=not failure, sentence=failure or passing)
-
-
-def _direction(casting: Casting) -> Check:
+def direction(casting: Casting) -> Check:
     cause, outcome = casting.question.cause, casting.question.outcome
     chain = [] if casting.roles().is_settled(outcome, cause) else casting.contrary()
     failure = (
@@ -52,7 +49,7 @@ def _direction(casting: Casting) -> Check:
         f"{cause} is settled first, give it an earlier tier as knowledge."
     )
     passing = f"No firm evidence puts {outcome} before {cause}."
-    return _check("direction", passing, failure if chain else None)
+    return check("direction", passing, failure if chain else None)
 
 
 def _own_variation(roles: Roles) -> Check | None:
@@ -65,7 +62,7 @@ def _own_variation(roles: Roles) -> Check | None:
         f"{cause} is computed from {listed(list(map(str, inputs)))}, so this includes whatever "
         "else they do; ask about a change in one of them."
     )
-    return _check("own variation", "", failure)
+    return check("own variation", "", failure)
 
 
 def _units(total: Total) -> Check:
@@ -86,7 +83,7 @@ def _units(total: Total) -> Check:
         "they differ; use data with more of them."
     )
     is_few = counts[which] < FEWEST and bool(total.regressions)
-    return _check("units", "Enough rows have the cause to compare.", failure if is_few else None)
+    return check("units", "Enough rows have the cause to compare.", failure if is_few else None)
 
 
 def _roles(total: Total, turned: Sequence[Turned]) -> Check:
@@ -98,7 +95,7 @@ def _roles(total: Total, turned: Sequence[Turned]) -> Check:
         if matters
     )
     passing = "The answer does not turn on a column whose role is open."
-    return _check("roles", passing, next(failures, None))
+    return check("roles", passing, next(failures, None))
 
 
 def _overlap(total: Total) -> Check | None:
@@ -113,7 +110,7 @@ def _overlap(total: Total) -> Check | None:
     change = max(shares, key=shares.__getitem__)
     passing = "Like rows with and without the change can be compared."
     if not held or shares[change] < NOTABLE:
-        return _check("overlap", passing, None)
+        return check("overlap", passing, None)
     value = (
         f"{question.cause} = {shown(total.sample.cells(total.direct[0]).values, change.size)}"
         if total.weighting
@@ -124,7 +121,7 @@ def _overlap(total: Total) -> Check | None:
         f"ever have {value}, so for them this is a guess; ask about a smaller change, or keep to "
         "comparable rows with `where` in rrcd.toml."
     )
-    return _check("overlap", passing, failure)
+    return check("overlap", passing, failure)
 
 
 def _lacks_likes(total: Total, outcome: Regression, change: Change) -> Mask:
@@ -179,7 +176,7 @@ def _range(total: Total) -> Check:
         inside = total.of_other(question.change._replace(within=ends)).estimate
         is_most = abs(total.value - inside) > max(abs(inside), total.interval.margin)
         failure = next(beyond_range(total, 1 / 2), some if is_most else None)
-    return _check("range", "The effect rests mostly on values in the range of the data.", failure)
+    return check("range", "The effect rests mostly on values in the range of the data.", failure)
 
 
 def _gaps(total: Total) -> Check | None:
@@ -192,7 +189,7 @@ def _gaps(total: Total) -> Check | None:
         f"Too few rows have {listed(unknown)} to hold it fixed, though it goes with both "
         "columns; fill it in, or exclude it if it comes later."
     )
-    return _check("gaps", "", failure)
+    return check("gaps", "", failure)
 
 
 def _levels(roles: Roles, total: Total) -> Check | None:
@@ -202,7 +199,7 @@ def _levels(roles: Roles, total: Total) -> Check | None:
         for column, shift in shifts_within_levels(roles, total)
         if total.is_notable(shift)
     )
-    return next((_check("levels", "", failure) for failure in failures), None)
+    return next((check("levels", "", failure) for failure in failures), None)
 
 
 def _convergence(total: Total) -> Check:
@@ -215,4 +212,4 @@ def _convergence(total: Total) -> Check:
         )
     elif len(total.worlds(total.question.change, 0)[0].periods) == MOST_STEPS:
         failure = f"The effect had not settled after {MOST_STEPS} periods; rely on the first ones."
-    return _check("convergence", "Every fit converged.", failure)
+    return check("convergence", "Every fit converged.", failure)

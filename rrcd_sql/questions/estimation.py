@@ -20,11 +20,13 @@ from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.questions.adjustment import Adjusted, Weighting
+from rrcd_sql.questions.doses import Doses, doses
 from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.absorbing import marks_of
 from rrcd_sql.stats.arrays import Floats
-from rrcd_sql.stats.conventions import ENOUGH, NOTABLE
+from rrcd_sql.stats.conventions import ENOUGH, FEWEST
 from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
 
 
@@ -88,12 +90,37 @@ class Total:
         return self._value(self.arms)
 
     @cached_property
+    def _whole(self) -> Estimate:
+        return self._estimate(self.arms, self._slopes)
+
+    @property
     def interval(self) -> Interval:
-        return self._estimate(self.arms, self._slopes).interval
+        return self._whole.interval
+
+    @cached_property
+    def doses(self) -> Doses:
+        as_flag = self.question.compares_levels(self.sample)
+        return doses(self.system.reader, self.question, as_flag=as_flag)
+
+    def scores(self) -> tuple[Floats, Floats, Floats]:
+        """The moves, weights and gains of the outcome's rows, as `Scores` has them.
+
+        For levels they are the doubly robust scores. For a step in a number, a row weighs as the
+        square of what is unexplained in its cause (Nie and Wager, 2021).
+        """
+        gains = self._gains(self.arms)
+        weights, noise = np.full(len(gains), 1 / len(gains)), np.zeros(len(gains))
+        if isinstance(self.outcome, Regression):
+            parts = self._whole.influences[self.regressions.index(self.outcome)].weighted
+            noise = np.sum([part.weights * part.residuals.values for part in parts], axis=0)
+            squares = np.sum([p.weights**2 * p.residuals.variances for p in parts], axis=0)
+            if not self.weighting and squares.any() and gains.all():
+                weights = squares / squares.sum()
+        return weights * gains + noise, weights * (gains != 0), gains
 
     def is_notable(self, gap: float) -> bool:
         """Whether another figure, that far off, is outside the interval and would matter."""
-        return abs(gap) > max(self.interval.margin, NOTABLE * abs(self.value))
+        return self.interval.is_far_from(self.value + gap)
 
     def of_other(self, change: Change) -> Interval:
         """Another change of the cause, with the same baseline."""
@@ -180,9 +207,14 @@ class Total:
             for mechanism in self.regressions
         ]
 
+    def _gains(self, arms: Sequence[Arm]) -> Floats:
+        reads = ((share, world.reads[self.question.outcome]) for share, world in self._signed(arms))
+        return np.asarray(
+            np.sum([share * self.outcome.gains(read) for share, read in reads], axis=0)
+        )
+
     def _estimate(self, arms: Sequence[Arm], slopes: Sequence[Floats]) -> Estimate:
-        outcome, column = self.outcome, self.question.outcome
-        gains = np.sum([s * outcome.gains(w.reads[column]) for s, w in self._signed(arms)], axis=0)
+        outcome, column, gains = self.outcome, self.question.outcome, self._gains(arms)
         shares, influences = (gains - gains.mean()) / len(gains), []
         for mechanism, own in zip(self.regressions, slopes, strict=True):
             added = self._weights(arms) if mechanism is outcome else None
@@ -191,13 +223,13 @@ class Total:
             )
             weighted = [residuals.weighted(gradient, added) for residuals, gradient in gradients]
             own_shares = shares if mechanism is outcome else None
-            influences.append(Influence(weighted, self._clusters(mechanism), own_shares))
+            influences.append(Influence(weighted, self.clusters(mechanism), own_shares))
         is_sampled = len(outcome.values) < self.sample.schema.table(column.table).rows
         if not isinstance(outcome, Regression) and is_sampled:
             influences.append(Influence([], shares=shares))
         return Estimate(self._value(arms), influences)
 
-    def _clusters(self, mechanism: Regression) -> list[sparse.csr_array]:
+    def clusters(self, mechanism: Regression) -> list[sparse.csr_array]:
         """Shared neighbours, and the rows to which a changed term belongs, however few."""
         paths = {
             term.path for term in self.system.moving[mechanism.spec.column] if not term.is_past
@@ -208,4 +240,7 @@ class Total:
         ]
         moments = self.sample.moments(mechanism.spec.column.table)  # rows of one day share luck
         units += [moments.means[mechanism.rows]] if moments and moments.count >= ENOUGH else []
+        units += [
+            marks_of(groups) for groups in mechanism.observed.groups if groups.max() >= FEWEST
+        ]
         return [*units, *mechanism.observed.clusters()]

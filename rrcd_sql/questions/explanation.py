@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from rrcd_sql.model.effect import Asked, Period, Point
-from rrcd_sql.model.multisets import Multisets, Values
+from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.names import listed, written
 from rrcd_sql.model.notation import write_path, write_variable
-from rrcd_sql.model.paths import Term, shortest_paths
+from rrcd_sql.model.paths import Term
 from rrcd_sql.model.phrases import in_words
-from rrcd_sql.model.schema import Kind
+from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.terms import as_one_value
 from rrcd_sql.planner.readable import flatten_sql
+from rrcd_sql.questions.doses import Doses
 from rrcd_sql.questions.estimation import Total
+from rrcd_sql.questions.finding import Finding
 from rrcd_sql.questions.plan import WINDOWS
-from rrcd_sql.questions.question import Change, Question, Request, shown
-from rrcd_sql.samples.changes import Changes
+from rrcd_sql.questions.question import Change, Question, Request
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.arrays import Mask
 from rrcd_sql.stats.conventions import CHANCE, FEW_LEVELS
 from rrcd_sql.stats.linear import least_squares
+from rrcd_sql.stats.sandwich import Interval
 
 MULTIPLES = (-2, -1, -0.5, 0.5, 1, 1.5, 2)  # judgement: of the change asked, for its curve
 
@@ -41,7 +43,14 @@ def as_asked(sample: Sample, question: Question, request: Request) -> Asked:
         level=None if question.level is None else shown(of_outcome, question.level),
         where=request.where,
         per=request.per,
+        design=question.design,
+        instrument=tuple(map(sample.name, question.instruments)),
+        threshold=question.threshold and _written(sample, *question.threshold),
     )
+
+
+def _written(sample: Sample, running: Term, cutoff: float) -> tuple[str, str]:
+    return sample.name(running), shown(sample.cells(running).values, cutoff)
 
 
 def applies_to(total: Total) -> str:
@@ -56,37 +65,20 @@ def applies_to(total: Total) -> str:
     return f"the rows of {table} that have {listed(gappy)}" if gappy else f"all rows of {table}"
 
 
-def doses(total: Total) -> tuple[Floats, Floats]:
-    """The nearest rows' cause as a number for each of the outcome's rows, and how far it moves."""
-    sample, question = total.sample, total.question
-    way = shortest_paths(sample.schema, question.outcome.table, question.cause.table)[0]
-    term, compared = Term(way, question.cause.name), [change.size for _, change in question.arms]
-
-    def dose(change: Change | None) -> Floats:
-        now = {question.cause: question.changed(sample, change)} if change else {}
-        cells = Changes(total.system.reader, now).cells(term)
-        numbers = cells.values.numbers
-        if question.compares_levels(sample):
-            is_compared = np.isin(numbers, compared) if question.baseline else ~np.isnan(numbers)
-            numbers = np.where(is_compared, numbers == question.change.size, np.nan)
-        return Multisets(cells.members, Values(numbers)).means()
-
-    return dose(None), np.nan_to_num(dose(question.change) - dose(question.baseline))
-
-
-def unadjusted(total: Total, dose: Floats, moved: Floats) -> float | None:
+def unadjusted(sample: Sample, question: Question, doses: Doses, measured: Mask) -> float | None:
     """What a line through the two columns alone says: for two levels, a difference of means."""
-    values = total.outcome.values
+    values, (dose, step) = question.measured(sample), doses
     known = ~np.isnan(dose) & ~np.isnan(values)
     if not known.any() or not np.ptp(dose[known]):
         return None
     slope = least_squares((dose[known] - dose[known].mean())[None], values[known])[0]
-    return float(slope * moved[total.outcome.rows].mean())
+    return float(slope * step[measured].mean())
 
 
 def held_fixed(total: Total) -> Iterator[str]:
     """Those of the outcome's mechanism first."""
     schema = total.sample.schema
+    yield from (factor.level_label(total.sample) for factor in total.outcome.spec.absorbed)
     for mechanism in reversed(total.system.mechanisms):
         moving = total.system.moving[mechanism.spec.column]
         for form in sorted(mechanism.spec.forms, key=lambda form: form.is_count):
@@ -103,20 +95,20 @@ def held_fixed(total: Total) -> Iterator[str]:
                 yield write_variable(form.term, schema)
 
 
-def table_sql(total: Total, dialect: str) -> str:
-    """The outcome and the terms of its mechanism, as plain values."""
-    sample, outcome = total.sample, total.outcome
-    terms = [
-        as_one_value(
-            sample.read(form.variable),
-            sample.schema,
-            None if form.term.summary is Summary.VALUES else form.term.summary,
-        )
-        for form in outcome.spec.forms
-        if form.is_cause
-    ]
-    table = list(dict.fromkeys([Term.own(outcome.spec.column), *terms]))
-    return flatten_sql(table, sample.schema, dialect=dialect, lists=False)
+def terms_of(total: Total) -> Iterator[Term]:
+    """Those of the outcome's mechanism."""
+    spec, sample = total.outcome.spec, total.sample
+    for form in (form for form in spec.forms if form.is_cause):
+        summary = None if form.term.summary is Summary.VALUES else form.term.summary
+        yield as_one_value(sample.read(form.variable), sample.schema, summary)
+    yield from (term for factor in spec.absorbed for term in factor.terms(sample))
+
+
+def table_sql(finding: Finding, outcome: Column, dialect: str) -> str:
+    """The outcome and the terms behind the estimate, as plain values."""
+    schema = finding.sample.schema
+    table = [Term.own(outcome), *(as_one_value(term, schema) for term in finding.terms)]
+    return flatten_sql(list(dict.fromkeys(table)), schema, dialect=dialect, lists=False)
 
 
 def over_time(total: Total) -> Iterator[Period]:
@@ -125,9 +117,8 @@ def over_time(total: Total) -> Iterator[Period]:
         yield Period(after=periods, **total.after(periods)._asdict())
 
 
-def curve(total: Total) -> Iterator[Point]:
-    """The effect of other sizes of the change, or of other values."""
-    sample, question = total.sample, total.question
+def other_sizes(sample: Sample, question: Question) -> list[float]:
+    """Of the change, or other values of the cause."""
     values = sample.cells(Term.own(question.cause)).values
     change, encoding = question.change, sample.encoding(question.cause)
     if change.how != "to":
@@ -140,8 +131,16 @@ def curve(total: Total) -> Iterator[Point]:
         shares = np.linspace(CHANCE, 1 - CHANCE, len(MULTIPLES))
         sizes = np.nanquantile(values.numbers, shares, method="nearest").tolist()
         sizes = sizes if encoding.scale else list(encoding.ends)
-    asked = (done.size for done in (change, question.baseline) if done)
+    return sizes
+
+
+def curve(
+    sample: Sample, question: Question, sizes: Iterable[float], of: Callable[[Change], Interval]
+) -> Iterator[Point]:
+    """The effect of those sizes, and of the ones asked for."""
+    values, change = sample.cells(Term.own(question.cause)).values, question.change
+    encoding, asked = sample.encoding(question.cause), (done.size for _, done in question.arms)
     for size in sorted({*sizes, *asked}):
-        found = total.of_other(Change(change.how, size))
+        found = of(Change(change.how, size))
         is_named = change.how == "to" and (values.kind is not Kind.NUMBER or encoding.scale is None)
         yield Point(size=shown(values, size) if is_named else size, **found._asdict())

@@ -9,7 +9,6 @@ import numpy as np
 from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.schema import Column
 from rrcd_sql.questions.estimation import Total
-from rrcd_sql.questions.explanation import doses
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.encoding import Encoding
 from rrcd_sql.stats.conventions import ROUNDING, UNUSUAL, z_score
@@ -33,10 +32,12 @@ def shifts_within_levels(roles: Roles, total: Total) -> Iterator[tuple[Column, f
     ]
     if not crowded or not isinstance(outcome, Regression) or not total.direct:
         return
-    dose, step = (numbers[outcome.rows] for numbers in doses(total))
+    dose, step = (numbers[outcome.rows] for numbers in total.doses)
     moving = total.adjusted[question.outcome].moving
     held = tuple(form for form in outcome.spec.forms if moving.isdisjoint(form.variables))
-    x = partialled(np.nan_to_num(dose - np.nanmean(dose)), outcome.observed.design(held)[1:])
+    both = np.vstack([np.nan_to_num(dose - np.nanmean(dose)), outcome.observed.design(held)[1:]])
+    x, *others = outcome.beyond_levels(both)
+    x = partialled(x, np.array(others))
     r = (outcome.values - outcome.law.means(outcome.predictors)[0])[outcome.rows]
     for term in crowded:
         levels = np.nan_to_num(sample.cells(term).means()[outcome.rows] + 1).astype(int)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from numbers import Real
 from typing import Literal, NamedTuple
@@ -10,9 +10,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rrcd_sql.errors import RrcdError, first_paragraph, suggest
-from rrcd_sql.model.multisets import Values
+from rrcd_sql.model.effect import Design
+from rrcd_sql.model.multisets import Values, shown
+from rrcd_sql.model.names import listed
+from rrcd_sql.model.notation import read_variable, write_variable
 from rrcd_sql.model.paths import MOST_HOPS, Term, shortest_paths
-from rrcd_sql.model.schema import Column, Kind
+from rrcd_sql.model.schema import Column, Kind, Schema
+from rrcd_sql.model.settings import check_choice
 from rrcd_sql.samples.encoding import Encoding
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
@@ -54,6 +58,9 @@ class Request:
     level: object = None
     where: str | None = None
     per: str | None = None
+    design: object = None
+    instrument: object = None
+    threshold: object = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +77,9 @@ class Question:
     baseline: Change | None = None
     level: int | None = None
     items: Integers | None = None
+    design: Design | None = None  # if the user named one
+    instruments: tuple[Term, ...] = ()
+    threshold: tuple[Term, float] | None = None
 
     def picked(self, sample: Sample) -> Mask:
         items = sample.planner.items(self.cause.table)
@@ -84,6 +94,13 @@ class Question:
         """The cause in each base row. An amount that acts by its logarithm keeps to its range."""
         numbers, encoding = sample.numbers(Term.own(self.cause)), sample.encoding(self.cause)
         return np.where(self.picked(sample), np.maximum(change(numbers), encoding.floor), numbers)
+
+    def measured(self, sample: Sample) -> Floats:
+        """The outcome in each base row, as what is averaged."""
+        numbers = sample.numbers(Term.own(self.outcome))
+        if self.level is None:
+            return numbers
+        return np.where(np.isnan(numbers), np.nan, numbers == self.level)
 
     def compares_levels(self, sample: Sample) -> bool:
         """Whether the cause is set to some of its few values, each with a mean of its own."""
@@ -117,7 +134,65 @@ def read_question(sample: Sample, cause: Column, outcome: Column, asked: Request
     if change in (baseline, Change("by", 0), Change("percent", 0)):
         raise RrcdError(f"This leaves {cause} as it is.", "Ask for a change.")
     level = _outcome_level(outcome, _values(sample, outcome), asked.level)
-    return Question(cause, outcome, change, baseline, level)
+    return _with_design(sample, Question(cause, outcome, change, baseline, level), asked)
+
+
+def read_one_value(schema: Schema, table: str, text: str) -> Term:
+    """A column of which each row of the table has one value."""
+    term = read_variable(text, schema)
+    schema.kind(term.column)
+    ways = [term.path] if term.path.steps else shortest_paths(schema, table, term.path.end)
+    options = [Term(way, term.name) for way in ways if way.base == table and not way.to_many]
+    if len(options) != 1:
+        written = " or ".join(write_variable(option, schema) for option in options)
+        raise RrcdError(
+            f"{text} does not give each row of {table} one value.",
+            f"Write {written}." if options else f"Choose a column of {table}, or of a parent.",
+        )
+    return options[0]
+
+
+def _with_design(sample: Sample, question: Question, asked: Request) -> Question:
+    def read(text: object, role: str) -> Term:
+        if not isinstance(text, str):
+            raise RrcdError(f"{text!r} cannot be {role}.", "Name a column, as table.column.")
+        term = read_one_value(sample.schema, question.outcome.table, text)
+        if term.column in (question.cause, question.outcome):
+            raise RrcdError(f"{term.column} cannot be {role} too.", "Name a third column.")
+        return term
+
+    given = asked.instrument
+    texts = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    instruments = tuple(sorted({read(text, "an instrument") for text in texts}))
+    threshold = None
+    if asked.threshold is not None:
+        if not isinstance(asked.threshold, list | tuple) or len(asked.threshold) != 2:
+            raise RrcdError("A threshold is a column and a cutoff.", "Give both, as a pair.")
+        running = read(asked.threshold[0], "the threshold's column")
+        threshold = running, _cutoff(sample, running.column, asked.threshold[1])
+    named = {Design.INSTRUMENT} if instruments else set()
+    named |= {Design.THRESHOLD} if threshold else set()
+    if asked.design is not None:
+        check_choice("design", asked.design, [design.value for design in Design])
+        named.add(Design(str(asked.design)))
+    if len(named) > 1:
+        raise RrcdError(f"This asks for the designs {listed(sorted(named))}.", "Choose one.")
+    if Design.INSTRUMENT in named and not instruments:
+        raise RrcdError(
+            "The design 'instrument' needs an instrument, and none is ever guessed.",
+            f"Name a column that moves {question.cause}, and nothing else that matters.",
+        )
+    design = min(named, default=None)
+    return replace(question, design=design, instruments=instruments, threshold=threshold)
+
+
+def _cutoff(sample: Sample, column: Column, given: object) -> float:
+    kind = sample.schema.kind(column)
+    if kind not in (Kind.NUMBER, Kind.DATE):
+        raise RrcdError(f"{column} is no number, so it has no cutoff.", "Name it as an instrument.")
+    if (cutoff := _days(given) if kind is Kind.DATE else _number(given)) is None:
+        raise RrcdError(f"The cutoff of {column} cannot be {given!r}.", f"Give a {kind}.")
+    return cutoff
 
 
 def picked_items(sample: Sample, table: str, condition: str) -> Integers:
@@ -135,22 +210,6 @@ def picked_items(sample: Sample, table: str, condition: str) -> Integers:
         ) from None
     items: Integers = sample.planner.items(table)[found["picked"].to_numpy() == 1]
     return items
-
-
-def shown(values: Values, number: float, digits: int = 10) -> str:
-    """A value as its owner would write it."""
-    match values.kind:
-        case Kind.CATEGORY:
-            return values.levels[int(number)]
-        case Kind.BOOLEAN:
-            return "true" if number else "false"
-        case Kind.DATE:
-            moment = datetime.fromtimestamp(0, UTC) + timedelta(
-                seconds=round(number * timedelta(1).total_seconds())
-            )
-            return f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(" 00:00:00")
-        case Kind.NUMBER:
-            return f"{number:.{digits}g}"
 
 
 def _values(sample: Sample, column: Column) -> Values:

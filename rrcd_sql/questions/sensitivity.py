@@ -20,18 +20,20 @@ from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.linear import partial_r_squared
 
 
-def sensitivity(total: Total, dose: Floats) -> Sensitivity:
-    """`dose` is the cause as one number for each of the outcome's base rows."""
+def sensitivity(total: Total) -> Sensitivity:
     outcome = total.outcome
     if not isinstance(outcome, Regression):
         return Sensitivity(needed=1.0)  # nothing confounds a formula
-    known = ~np.isnan(dose[outcome.rows])
-    x, y = dose[outcome.rows][known], outcome.observed.values[known]
+    dose = total.doses.dose[outcome.rows]
+    if not (known := ~np.isnan(dose)).any():
+        return Sensitivity(needed=0.0)
+    ends = np.array([np.where(known, dose, dose[known].mean()), outcome.observed.values])
+    x, y = outcome.beyond_levels(ends)[:, known]
     read = total.worlds(total.question.change, 0)[0].reads[total.question.outcome]
     held = [form for form in outcome.spec.forms if not read.moves(form)]
 
     def features(forms: Iterable[Form]) -> Floats:
-        return outcome.observed.design(tuple(forms))[1:, known]
+        return outcome.beyond_levels(outcome.observed.design(tuple(forms))[1:])[:, known]
 
     def confounder(column: Column) -> Confounder:
         own = [form for form in held if form.is_cause and form.term.column == column]
@@ -42,8 +44,6 @@ def sensitivity(total: Total, dose: Floats) -> Sensitivity:
             of_outcome=partial_r_squared(y, added, np.vstack([x, others])),
         )
 
-    if not known.any():
-        return Sensitivity(needed=0.0)
     share = partial_r_squared(y, x, features(held))
     needed = 2 / (1 + math.sqrt(4 / share - 3)) if share else 0.0
     columns = sorted({term.column for term in total.adjusted[total.question.outcome].confounders})

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rrcd_sql.model.effect import EffectRecord, Part, Period, Route
+from rrcd_sql.model.effect import Design, EffectRecord, Estimated, Modifier, Part, Period, Route
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.report.escaping import lines_text
 from rrcd_sql.report.words import counted, number, percent
 
 MOST_ROUTES = 6
 NEGLIGIBLE = 0.005  # of the effect: it would print as 0%
+_MODELLED = (Design.ADJUSTMENT, Design.PANEL)  # whose effects come from the mechanisms
 
 
 class Section(NamedTuple):
@@ -53,6 +54,8 @@ def measure(record: EffectRecord) -> str:
 def context(record: EffectRecord) -> Iterator[str]:
     if record.low <= 0 <= record.high:
         yield "The data cannot tell this from no effect."
+    if record.design is not Design.ADJUSTMENT or not record.applies_to.startswith("all rows"):
+        yield f"This is the effect on {record.applies_to}."
     if record.outcome_kind is not Kind.DATE:
         yield f"It is now {number(record.outcome_mean)}, over {counted(record.rows, 'row')}."
     if record.asked.where is not None:
@@ -60,12 +63,16 @@ def context(record: EffectRecord) -> Iterator[str]:
             f"The condition picks {percent(record.changed_share)} of the rows of "
             f"{record.cause.table}. The mean is still over all rows of {record.outcome.table}."
         )
+    if (plain := record.adjustment) and _differs(record, plain):
+        yield f"Plain adjustment, which trusts the recorded columns alone, gives {_interval(plain)}."
     if record.unadjusted is not None:
         yield f"With nothing adjusted for, the data would suggest {_signed(record.unadjusted)}."
 
 
 def sections(record: EffectRecord) -> list[Section]:
     every = [
+        Section(f"Design: {record.design}", list(_design(record))),
+        Section("For whom", [line for found in record.modifiers for line in _groups(found)]),
         Section("Over time", list(map(_period, record.periods))),
         Section(f"By {record.asked.per}", list(map(_part, record.breakdown))),
         Section("Routes", list(_routes(record))),
@@ -73,6 +80,26 @@ def sections(record: EffectRecord) -> list[Section]:
         Section("How far to trust it", [*_directions(record), *_confounding(record)]),
     ]
     return [section for section in every if section.lines]
+
+
+def _differs(one: Estimated, other: Estimated) -> bool:
+    """Whether each lies outside the other's interval."""
+    return not (one.low <= other.estimate <= one.high or other.low <= one.estimate <= other.high)
+
+
+def _design(record: EffectRecord) -> Iterator[str]:
+    yield from filter(None, [record.comparison])
+    if record.design not in _MODELLED:
+        yield from (f"Checked: {check.sentence}" for check in record.checks if check.passed)
+
+
+def _groups(modifier: Modifier) -> Iterator[str]:
+    """Those with the highest and the lowest effect."""
+    if len(groups := sorted(modifier.groups, key=lambda group: -group.estimate)) < 2:
+        yield f"It differs by {modifier.variable}."
+        return
+    for end, group in (("Highest", groups[0]), ("Lowest", groups[-1])):
+        yield f"{end} where {modifier.variable} is {_part(group)}"
 
 
 def _change(record: EffectRecord) -> str:
@@ -89,7 +116,7 @@ def _signed(value: float) -> str:
     return f"{'+' * (value > 0)}{number(value)}"
 
 
-def _interval(found: EffectRecord | Part | Period) -> str:
+def _interval(found: Estimated) -> str:
     return f"{_signed(found.estimate)} (95% interval {number(found.low)} to {number(found.high)})"
 
 
@@ -103,6 +130,8 @@ def _part(part: Part) -> str:
 
 
 def _routes(record: EffectRecord) -> Iterator[str]:
+    if record.design not in _MODELLED or not (record.routes or record.periods):
+        return
     shown, is_clear = record.routes[:MOST_ROUTES], not record.low <= 0 <= record.high
 
     def line(part: float, words: str) -> str:
@@ -140,7 +169,11 @@ def _directions(record: EffectRecord) -> Iterator[str]:
 
 
 def _confounding(record: EffectRecord) -> Iterator[str]:
-    if record.low <= 0 <= record.high or record.low == record.high:
+    if (
+        record.low <= 0 <= record.high
+        or record.low == record.high
+        or record.design not in _MODELLED
+    ):
         return
     yield (
         "To explain it away, an unrecorded confounder would have to account for "

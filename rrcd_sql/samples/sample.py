@@ -144,6 +144,10 @@ class Sample:
             self._common.labels[term] = write_variable(self.read(term), self.schema)
         return self._common.labels[term]
 
+    def name(self, term: Term) -> str:
+        """As `label`, but a column of the base row goes by its plain name."""
+        return str(term.column) if term == Term.own(term.column) else self.label(term)
+
     def cells(self, term: Operand) -> Multisets:
         if isinstance(term, Derived):
             return term.cells

@@ -9,12 +9,15 @@ over clusters g, where h_g is the share of the cluster's weighted residual that 
 row that is HC2, and for a cause that is constant in clusters it is CR2 (Bell and McCaffrey, 2002).
 Clusters with the shares v of the variance are worth 1 / Σv² equal ones, which gives the degrees of
 freedom (Carter, Schnepel and Steigerwald, 2017).
+
+Where noise lingers from period to period, every run of L periods is a cluster, and the sum is
+divided by L. That is Newey and West's estimate (1987), with L by Andrews's rule (1991).
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -22,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.arrays import Floats, Integers
 from rrcd_sql.stats.conventions import CHANCE, NOTABLE, z_score
 from rrcd_sql.stats.linear import information_root
 
@@ -34,7 +37,18 @@ class Interval(NamedTuple):
 
     @property
     def margin(self) -> float:
-        return self.high - self.estimate
+        return (self.high - self.low) / 2
+
+    def times(self, factor: float) -> Interval:
+        return Interval(self.estimate * factor + 0.0, *sorted(end * factor for end in self[1:]))
+
+    def is_far_from(self, other: float) -> bool:
+        """Whether another figure is beyond the margin, and by a share that would matter."""
+        return abs(other - self.estimate) > max(self.margin, NOTABLE * abs(self.estimate))
+
+    def is_clear(self, level: float = CHANCE) -> bool:
+        """Whether a two-sided test at that level tells it from zero."""
+        return abs(self.estimate) * z_score(CHANCE / 2) > self.margin * z_score(level / 2)
 
 
 @dataclass(frozen=True)
@@ -78,34 +92,71 @@ class Influence:
     weighted: Sequence[Weighted]
     clusters: Sequence[sparse.csr_array] = ()
     shares: Floats | None = None  # s
+    periods: Integers | None = None  # of each row, where their noise may linger
+
+    @staticmethod
+    def of_sum(
+        weights: Floats,
+        residuals: Floats,
+        clusters: Sequence[sparse.csr_array],
+        periods: Integers | None = None,
+    ) -> Influence:
+        """That of Σ wᵢ yᵢ, given the residuals of a fit that has w among its directions."""
+        fit = Residuals(weights[None], residuals, np.ones(len(weights)))
+        return Influence([Weighted(fit, weights, 0.0)], clusters, periods=periods)
 
     def margin(self) -> float:
         """Half of the interval, under whichever clustering makes it widest."""
-        seen = max(self._margin(members) for members in (None, *self.clusters))
+        margins = [_margin(*self._spread(np.positive)), *map(self._clustered, self.clusters)]
+        margins += [] if self.periods is None else [self._serial(self.periods)]
         unseen = math.sqrt(sum(part.unseen for part in self.weighted))
-        return math.hypot(seen, z_score(CHANCE / 2) * unseen)
+        return math.hypot(max(margins), z_score(CHANCE / 2) * unseen)
 
-    def _margin(self, members: sparse.csr_array | None) -> float:
-        def summed(rows: Floats) -> Floats:
-            return rows if members is None else members.T @ rows
+    def _clustered(self, members: sparse.csr_array) -> float:
+        variance, groups = self._spread(lambda rows: members.T @ rows)
+        moves = (weights * residuals.values for residuals, weights, _ in self.weighted)
+        by_row = sum(moves, np.zeros(members.shape[0]) if self.shares is None else self.shares)
+        # A row in several clusters still counts once with itself.
+        return _margin(variance - float(np.square(by_row) @ (members.sum(axis=1) - 1)), groups)
 
-        moves, sizes = [], []
-        if self.shares is not None:
-            moves.append((self.shares, np.ones(1)))
+    def _serial(self, periods: Integers) -> float:
+        members = sparse.csr_array((np.ones(len(periods)), (periods, np.arange(len(periods)))))
+        length = newey_west_length(members @ self.weighted[0].residuals.values)
+
+        def in_runs(rows: Floats) -> Floats:
+            ends = [(length, length - 1)] + [(0, 0)] * (rows.ndim - 1)
+            running = np.cumsum(np.pad(members @ rows, ends), axis=0)
+            sums: Floats = running[length:] - running[:-length]
+            return sums
+
+        variance, runs = self._spread(in_runs)
+        # Overlapping runs are worth 3/2 as many as those that do not overlap (Priestley, 1981).
+        return _margin(variance / length, runs / max(length * 2 / 3, 1))
+
+    def _spread(self, summed: Callable[[Floats], Floats]) -> tuple[float, float]:
+        """The variance, and how many equal clusters it rests on."""
+        moves, sizes = [] if self.shares is None else [summed(self.shares)], []
         for residuals, weights, _ in self.weighted:
             spreads = weights * np.sqrt(residuals.variances)
             sizes.append(summed(np.square(spreads)))
             fitted = np.square(summed(residuals.orthonormal * spreads[:, None])).sum(axis=1)
             free = np.maximum(1 - fitted / np.maximum(sizes[-1], 1e-300), NOTABLE)
-            moves.append((weights * residuals.values, 1 / np.sqrt(free)))
-        totals = np.sum([summed(rows) * scale for rows, scale in moves], axis=0)
-        variance = float(np.square(totals).sum())
-        if members is not None:  # a row in several clusters still counts once with itself
-            by_row = np.sum([rows for rows, _ in moves], axis=0)
-            variance -= float(np.square(by_row) @ (members.sum(axis=1) - 1))
+            moves.append(summed(weights * residuals.values) / np.sqrt(free))
+        totals = np.sum(moves, axis=0)
         expected = np.sum(sizes, axis=0) if np.any(sizes) else np.ones(np.size(totals))
-        freedom = max(1 / float(np.square(expected / expected.sum()).sum()) - 1, 1)
-        return float(special.stdtrit(freedom, 1 - CHANCE / 2)) * math.sqrt(max(variance, 0))
+        return float(np.square(totals).sum()), 1 / float(np.square(expected / expected.sum()).sum())
+
+
+def newey_west_length(series: Floats) -> int:
+    """1.1447 (αT)^⅓, with α = 4ρ² / (1 − ρ²)² from the first autocorrelation (Andrews, 1991)."""
+    correlation = float(series[1:] @ series[:-1] / (series @ series or 1))
+    alpha = (2 * correlation / max(1 - correlation**2, 1e-12)) ** 2
+    return max(min(round(1.1447 * (alpha * len(series)) ** (1 / 3)), len(series) // 2), 1)
+
+
+def _margin(variance: float, clusters: float) -> float:
+    quantile = float(special.stdtrit(max(clusters - 1, 1), 1 - CHANCE / 2))
+    return quantile * math.sqrt(max(variance, 0))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,217 @@
+"""Plain adjustment from end to end: the total, its routes, and what other directions would give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from rrcd_sql.model.effect import Design
+from rrcd_sql.model.equivalence import Arrow
+from rrcd_sql.model.names import listed
+from rrcd_sql.model.paths import Path, Term
+from rrcd_sql.model.progress import Progress
+from rrcd_sql.model.windows import EARLIER
+from rrcd_sql.questions import cautions, explanation
+from rrcd_sql.questions.adjustment import Adjusted, Adjustment
+from rrcd_sql.questions.checks import checks
+from rrcd_sql.questions.directions import alternatives
+from rrcd_sql.questions.doses import doses, nearest_cause
+from rrcd_sql.questions.estimation import Estimator, Total
+from rrcd_sql.questions.finding import Finding, Reach, Scores
+from rrcd_sql.questions.plan import Plan, chain, reduced, with_lags
+from rrcd_sql.questions.roles import Casting, Roles
+from rrcd_sql.questions.routes import routes
+from rrcd_sql.questions.sensitivity import sensitivity
+from rrcd_sql.samples.changes import Reader
+from rrcd_sql.samples.factors import Factor, of_whole_groups
+from rrcd_sql.samples.forms import Form
+from rrcd_sql.samples.sample import MOST_FITTED_ROWS, Sample, rows_to_fit
+from rrcd_sql.stats.absorbing import renumbered
+from rrcd_sql.stats.arrays import Mask
+from rrcd_sql.stats.conventions import MOST_CELLS, UNUSUAL
+from rrcd_sql.stats.sandwich import Interval
+
+
+class Comparison:
+    """Of like rows. With `owners` or a `period`, only within each of those."""
+
+    def __init__(
+        self,
+        casting: Casting,
+        adjustment: Adjustment,
+        whole: Sample,
+        owners: Sequence[Factor] = (),
+        period: Factor | None = None,
+    ) -> None:
+        self._casting, self._adjustment, self._whole = casting, adjustment, whole
+        self._roles, self._question = adjustment.roles, casting.question
+        self._owners, self._levels = owners, (*owners, *filter(None, [period]))
+        # Routes, periods and other directions take many fits, so they get few rows.
+        few = self._at_most(rows_to_fit(whole, self._question.outcome))
+        self._aside = Estimator(few, self._question)
+
+    @cached_property
+    def usual(self) -> Total:
+        """On the few rows."""
+        return self._in_time or self._aside.total(self._stages(self._plan_for(self._roles)))
+
+    @cached_property
+    def total(self) -> Total:
+        """Few terms leave room for more rows than they were chosen on."""
+        few, stages = self._aside.sample, self.usual.adjusted.values()
+        forms = (form for stage in stages if not stage.spec.exact for form in stage.spec.forms)
+        features = sum(len(part.rows) for part in few.chosen(forms))
+        room = min(MOST_CELLS // max(features, 1), MOST_FITTED_ROWS)
+        used = max(few.planner.rows(stage.spec.column.table) for stage in stages)
+        if few is self._whole or room <= used:
+            return self.usual
+        return Estimator(self._at_most(room), self._question).total(stages)
+
+    def finding(self, progress: Progress) -> Finding:
+        total, roles, in_time = self.total, self._roles, self._in_time
+        steps = chain(roles, lags=bool(in_time))  # or the present gets the credit for the past
+        pushed = self._aside.total(self._stages(steps)) if steps else None
+        progress.announce("Trying other directions")
+        turned, untried = alternatives(roles, total, self.usual, self._under)
+        applies = np.zeros(len(total.outcome.values), bool)
+        applies[total.outcome.rows] = True
+        sizes = explanation.other_sizes(total.sample, self._question)
+        within = listed([level.noun(total.sample) for level in self._levels] or [""])
+        return Finding(
+            Design.ADJUSTMENT,
+            "Rows are compared that are alike in what else is recorded"
+            + (f", within each {within}." if within else "."),
+            explanation.applies_to(total),
+            total.interval,
+            total.sample,
+            applies,
+            self._among,
+            self._scores(applies),
+            self._reach(),
+            total.doses,
+            checks=checks(self._casting, total, turned),
+            cautions=[
+                *cautions.of_total(total, self._whole),
+                *(_disagreement(total, pushed) if pushed and not in_time else ()),
+            ],
+            held=list(explanation.held_fixed(total)),
+            terms=list(explanation.terms_of(total)),
+            periods=list(explanation.over_time(in_time) if in_time else ()),
+            curve=list(explanation.curve(total.sample, self._question, sizes, total.of_other)),
+            routes=routes(pushed, total.interval, set(roles.dependencies)) if pushed else (),
+            alternatives=[other.alternative for other in turned],
+            untried_alternatives=untried,
+            sensitivity=sensitivity(total),
+        )
+
+    def _at_most(self, rows: int) -> Sample:
+        whole, table = self._whole, self._question.outcome.table
+        if not self._owners:
+            return whole.at_most(rows)
+        owners = self._owners[0].codes(whole)
+        return whole.only(table, of_whole_groups(owners, rows, whole.planner.seed))
+
+    @cached_property
+    def _in_time(self) -> Total | None:
+        """The effect through earlier periods too, if those clearly add to it.
+
+        A cause that is the same in all periods, as a patient's treatment is over her visits, is
+        only passed on by the past. Its total is surer without that, and has the first rows.
+        """
+        roles, cause = self._roles, self._question.cause
+        is_at_once = self._question.outcome in roles.later
+        paths = [term.path for stage in chain(roles) for term in stage.moving if term.is_past]
+        if is_at_once and not any(cause.table in (path.base, path.end) for path in paths):
+            return None
+        total = self._aside.total(self._stages(with_lags(roles)))
+        return total if not is_at_once or total.carried().is_clear(UNUSUAL) else None
+
+    def _plan_for(self, roles: Roles) -> Plan:
+        return with_lags(roles) if self._in_time else reduced(chain(roles, lags=False), roles)
+
+    def _stages(self, plan: Plan) -> list[Adjusted]:
+        return self._within_levels(map(self._adjustment.of, plan))
+
+    def _under(self, arrow: Arrow) -> Total | None:
+        other = self._casting.roles(arrow)
+        plans = self._plan_for(self._roles), self._plan_for(other)
+        recast = self._adjustment.recast(other, *plans)
+        return self._aside.total(self._within_levels(recast)) if recast else None
+
+    def _within_levels(self, stages: Iterable[Adjusted]) -> list[Adjusted]:
+        outcome = self._question.outcome
+        return [
+            self._absorbing(stage)
+            if self._levels and stage.spec.column == outcome and not stage.spec.exact
+            else stage
+            for stage in stages
+        ]
+
+    def _absorbing(self, stage: Adjusted) -> Adjusted:
+        """The levels replace what they decide. Beside an owner's level, the past of what moves
+        would bias the fit (Nickell, 1981), so only the cause's own lags stay.
+        """
+        sample, cause = self._aside.sample, self._question.cause
+
+        def stays(form: Form) -> bool:
+            term = form.variable
+            if self._owners and (form.pooled or any(map(is_lasting, form.variables))):
+                return False
+            is_decided = any(level.decides(sample, term) for level in self._levels)
+            return not is_decided or bool(form.times or form.pooled) or term in stage.moving
+
+        def is_lasting(term: Term) -> bool:
+            is_lag = term.column == cause and term in stage.moving and term.window != EARLIER
+            is_moved = term.column in self._roles.later or term.window == EARLIER
+            return term.is_past and is_moved and not is_lag
+
+        forms = tuple(filter(stays, stage.spec.forms))
+        terms = {term for form in forms for term in form.variables}
+        complete = stage.spec.complete & terms
+        return stage._replace(
+            spec=replace(stage.spec, forms=forms, complete=complete, absorbed=self._levels),
+            moving=stage.moving & terms,
+            confounders=stage.confounders & terms,
+        )
+
+    def _among(self, kept: Mask) -> Interval:
+        """They get mechanisms of their own."""
+        total = self.total
+        some = total.sample.only(self._question.outcome.table, kept)
+        return Estimator(some, self._question).total(total.adjusted.values()).interval
+
+    def _scores(self, applies: Mask) -> Scores:
+        sample, table = self.total.sample, self._question.outcome.table
+        path = nearest_cause(sample.schema, self._question).path
+        unit = (
+            self._owners[0]
+            if self._owners
+            else Factor.of_parent(Path(table) if path.to_many else path)
+        )
+        moves, weights, gains = np.zeros((3, len(applies)))
+        moves[applies], weights[applies], gains[applies] = self.total.scores()
+        return Scores(moves, weights, renumbered(unit.codes(sample)), gains)
+
+    def _reach(self) -> Reach:
+        """A row with no value of the cause is like any other, unless it reaches no row at all."""
+        whole, question = self._whole, self._question
+        dose, step = doses(Reader(whole), question, as_flag=question.compares_levels(whole))
+        is_unknown = np.isnan(dose) & (whole.cells(nearest_cause(whole.schema, question)).sizes > 0)
+        return Reach(whole, ((step != 0) | (is_unknown & (question.items is None))).astype(float))
+
+
+def _disagreement(total: Total, pushed: Total) -> Iterator[str]:
+    """The mechanisms, one after another, should give the total too."""
+    if len(pushed.adjusted) > len(total.adjusted):
+        gap = abs(pushed.value - total.value)
+        if gap > total.interval.margin and gap > math.hypot(
+            total.interval.margin, pushed.interval.margin
+        ):
+            yield (
+                f"Pushed through the model's mechanisms, the change gives {pushed.value:+.3g}, and "
+                f"the direct comparison {total.value:+.3g}. Rely on the total, not on the routes."
+            )

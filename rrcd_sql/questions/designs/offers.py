@@ -1,0 +1,71 @@
+"""Designs that the data suggests, but that only the user can vouch for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrcd_sql.model.multisets import shown
+from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Kind
+from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.conventions import ENOUGH, FEWEST, NOTABLE
+from rrcd_sql.stats.local_lines import has_enough
+
+
+def offers(rows: Rows) -> Iterator[str]:
+    if rows.states:
+        for term in rows.nearby(Kind):
+            if rows.sample.encoding(term.column).distinct == 2:
+                yield from _as_instrument(rows, term)
+            elif rows.sample.schema.kind(term.column) is not Kind.CATEGORY:
+                yield from _as_threshold(rows, term)
+
+
+def _as_instrument(rows: Rows, term: Term) -> Iterator[str]:
+    """An offer that only some take up: nobody without it has the flag (Bloom, 1984)."""
+    numbers, cause = rows.numbers(term), rows.question.cause
+    if rows.roles.is_settled(cause, term.column) or term.column in rows.roles.ingredients:
+        return
+    for turned in rows.either_way():
+        offered = np.unique(numbers[turned.has])
+        declined = ~turned.has & (numbers == offered[0])
+        expected = (
+            np.count_nonzero(~np.isnan(numbers) & (numbers != offered[0])) * turned.has.mean()
+        )
+        if len(offered) == 1 and declined.sum() >= FEWEST and expected >= ENOUGH:
+            value = shown(rows.sample.cells(term).values, offered[0])
+            yield (
+                f"{turned.state(True)} only where {term.column} was {value}, and not in all of "
+                f"those rows. If {term.column} was given by lot, and acts only through {cause}, "
+                "name it as an instrument: that is fair whoever chose to take it up."
+            )
+            return
+
+
+def _as_threshold(rows: Rows, term: Term) -> Iterator[str]:
+    """A rule with exceptions: nearly all rows obey it, even those next to the cutoff."""
+    numbers = rows.numbers(term)
+    known = ~np.isnan(numbers)
+    values, places = np.unique(numbers[known], return_inverse=True)
+    for turned in rows.either_way() if len(values) > 1 else ():
+        has = turned.has[known]
+        cut = int(np.argmin(np.cumsum(np.bincount(places, 2.0 * has - 1))[:-1]))
+        distances = values[places] - values[cut : cut + 2].mean()
+        if not has_enough(distances):
+            continue
+        sides = distances < 0, distances > 0
+        nearest = (side & (np.abs(distances) <= _reach(np.abs(distances[side]))) for side in sides)
+        below, above = (has[near].mean() for near in nearest)
+        if above - below >= 1 - 2 * NOTABLE and np.any(has != sides[1]):
+            first = shown(rows.sample.cells(term).values, values[cut + 1], 6)
+            yield (
+                f"{turned.state(True)} in nearly all rows with {term.column} from {first} on, and "
+                "in few below. If that is a rule, name the column and the cutoff as a threshold."
+            )
+
+
+def _reach(distances: Floats) -> float:
+    return float(np.sort(distances)[: 2 * ENOUGH][-1])

@@ -1,0 +1,113 @@
+"""Find the natural experiment in the rows, or run the one that the user named."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+from rrcd_sql.model.effect import Design
+from rrcd_sql.model.progress import Progress
+from rrcd_sql.questions.adjustment import Adjustment
+from rrcd_sql.questions.designs.adjusted import Comparison
+from rrcd_sql.questions.designs.chosen_few import on_the_chosen
+from rrcd_sql.questions.designs.instrument import instrumented
+from rrcd_sql.questions.designs.interrupted import interrupted
+from rrcd_sql.questions.designs.offers import offers
+from rrcd_sql.questions.designs.panel import find_panel, uneven_periods
+from rrcd_sql.questions.designs.rollout import rollout
+from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.questions.designs.starts import Starts, find_starts
+from rrcd_sql.questions.designs.survivors import survivors
+from rrcd_sql.questions.designs.synthetic import synthetic
+from rrcd_sql.questions.designs.threshold import named_threshold, sharp_threshold
+from rrcd_sql.questions.doses import marks_a_start
+from rrcd_sql.questions.finding import Finding, InseparableError, UnsupportedError, check
+from rrcd_sql.questions.roles import Casting
+from rrcd_sql.stats.conventions import FEWEST
+
+
+class Recognition:
+    def __init__(self, casting: Casting, adjustment: Adjustment, progress: Progress) -> None:
+        self._casting, self._adjustment, self._progress = casting, adjustment, progress
+        self._question, self._whole = casting.question, casting.model.sample
+        self.plain = Comparison(casting, adjustment, self._whole)
+
+    def finding(self) -> Finding:
+        """The first design that the data supports, from the most particular pattern down."""
+        designs: dict[Design, Callable[[], Finding]] = {
+            Design.INSTRUMENT: self._instrument,
+            Design.INTERRUPTED: self._interrupted,
+            Design.THRESHOLD: self._threshold,
+            Design.SYNTHETIC: self._synthetic,
+            Design.ROLLOUT: self._rollout,
+            Design.PANEL: self._panel,
+        }
+        if named := self._question.design:
+            return designs.get(named, self._adjusted)()
+        for design in () if self._adjustment.is_computed else designs.values():
+            try:
+                return design()
+            except InseparableError as error:
+                found = self._adjusted()
+                doubt = check("time", "", f"{error.problem} {error.remedy}")
+                return replace(found, checks=[*found.checks, doubt])
+            except UnsupportedError:
+                continue
+        return self._adjusted()
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows.of(self._adjustment, self._whole)
+
+    @cached_property
+    def _starts(self) -> Starts:
+        is_date = marks_a_start(self._whole, self._question)
+        rows = Rows.of(self._adjustment, self._whole, as_start=True) if is_date else self._rows
+        return find_starts(rows, is_named=bool(self._question.design))
+
+    def _instrument(self) -> Finding:
+        if not self._question.instruments:
+            raise UnsupportedError("No instrument is named.")
+        return instrumented(self._rows, self._question.instruments)
+
+    def _interrupted(self) -> Finding:
+        return interrupted(self._rows)
+
+    def _threshold(self) -> Finding:
+        named = self._question.threshold
+        return named_threshold(self._rows, *named) if named else sharp_threshold(self._rows)
+
+    def _synthetic(self) -> Finding:
+        if not self._question.design and 2 * self._starts.changed >= FEWEST:
+            raise UnsupportedError("Enough owners changed to show their own noise.")
+        return synthetic(self._starts)
+
+    def _rollout(self) -> Finding:
+        return rollout(self._starts)
+
+    def _panel(self) -> Finding:
+        """Where the outcome's past decides the cause, that past is what to hold fixed."""
+        panel = find_panel(self._rows)
+        if not self._question.design and panel.owners[0].is_parent and panel.is_fed_back:
+            found = self._adjusted()
+            reason = (
+                f" {self._question.cause} follows the last {self._question.outcome}, so that is "
+                "held fixed, and not a level for each owner."
+            )
+            return replace(found, comparison=found.comparison + reason)
+        within = Comparison(
+            self._casting, self._adjustment, self._whole, panel.owners, panel.period
+        )
+        return panel.finding(within.finding(self._progress))
+
+    def _adjusted(self) -> Finding:
+        comparison, doubt, offered = self.plain, None, []
+        with suppress(UnsupportedError):
+            doubt, offered = survivors(self._rows), list(offers(self._rows))[:1]
+            if not self._adjustment.is_computed and (period := uneven_periods(self._rows)):
+                comparison = Comparison(self._casting, self._adjustment, self._whole, (), period)
+        found = on_the_chosen(comparison.finding(self._progress), comparison.total)
+        checks = [*filter(None, [doubt]), *found.checks]
+        return replace(found, checks=checks, cautions=[*found.cautions, *offered])

@@ -1,0 +1,202 @@
+"""The table that a design works on: the outcome's rows, each with one value of the cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rrcd_sql.model.effect import Period
+from rrcd_sql.model.multisets import shown
+from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Kind
+from rrcd_sql.questions.adjustment import Adjustment
+from rrcd_sql.questions.doses import Doses, doses, marks_a_start, nearest_cause, since_date
+from rrcd_sql.questions.explanation import curve, other_sizes
+from rrcd_sql.questions.finding import Finding, Reach, UnsupportedError
+from rrcd_sql.questions.question import Change, Question
+from rrcd_sql.questions.roles import Roles
+from rrcd_sql.samples.changes import Reader
+from rrcd_sql.samples.factors import Factor
+from rrcd_sql.samples.forms import Forms
+from rrcd_sql.samples.sample import Sample
+from rrcd_sql.stats.arrays import Floats, Integers, Mask
+from rrcd_sql.stats.conventions import FEWEST
+from rrcd_sql.stats.sandwich import Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The `dose` is the cause as a number, and the change asked about moves it by the `step`.
+
+    For a flag it is 0 or 1, and `states` says in words how a row came to have each.
+    """
+
+    adjustment: Adjustment
+    sample: Sample
+    cause: Term
+    outcome: Floats
+    dose: Floats
+    step: Floats
+    states: tuple[str, str] | None
+    reach: Reach  # of the change, before any row was left out
+
+    @staticmethod
+    def of(adjustment: Adjustment, sample: Sample, *, as_start: bool = False) -> Rows:
+        """`as_start` reads a cause that is a date as a flag that comes on then."""
+        question, reader = adjustment.roles.question, Reader(sample)
+        cause, table = nearest_cause(sample.schema, question), question.outcome.table
+        if cause.path.to_many:
+            raise UnsupportedError(
+                f"A row of {table} has many values of {question.cause}, and a design needs one.",
+                "Leave the design out, or summarise the cause in rrcd.toml.",
+            )
+        states = _states(sample, question)
+        if as_start and marks_a_start(sample, question):
+            states = (f"{question.cause} was still to come", f"{question.cause} had come")
+            dose, step = since_date(reader, question)
+        else:
+            dose, step = doses(reader, question, as_flag=bool(states))
+        outcome = question.measured(sample)
+        every = Rows(adjustment, sample, cause, outcome, dose, step, states, Reach(sample, step))
+        if len(rows := every.only(~np.isnan(outcome + dose))) < FEWEST or not np.ptp(rows.dose):
+            raise UnsupportedError(
+                f"Too few rows have {question.outcome} and unlike values of {question.cause}.",
+                "Use more rows.",
+            )
+        return rows
+
+    def __len__(self) -> int:
+        return len(self.outcome)
+
+    @property
+    def roles(self) -> Roles:
+        return self.adjustment.roles
+
+    @property
+    def question(self) -> Question:
+        return self.roles.question
+
+    @property
+    def table(self) -> str:
+        return self.question.outcome.table
+
+    @property
+    def has(self) -> Mask:
+        """The rows whose flag is on."""
+        return self.dose > 0
+
+    def state(self, is_on: bool) -> str:
+        return self.flag_states()[is_on]
+
+    def flag_states(self) -> tuple[str, str]:
+        if self.states is None:
+            raise UnsupportedError(
+                f"This design needs a cause with two states, and {self.question.cause} has more.",
+                "Compute such a flag in rrcd.toml, or leave the design out.",
+            )
+        return self.states
+
+    def either_way(self) -> tuple[Rows, Rows]:
+        """A flag that goes off is another that comes on."""
+        off, on = self.flag_states()
+        return self, replace(self, dose=1 - self.dose, step=-self.step, states=(on, off))
+
+    def only(self, kept: Mask) -> Rows:
+        if kept.all():
+            return self
+        outcome, dose, step = self.outcome[kept], self.dose[kept], self.step[kept]
+        sample = self.sample.only(self.table, kept)
+        return replace(self, sample=sample, outcome=outcome, dose=dose, step=step)
+
+    def as_asked(self, unit: Finding) -> Finding:
+        """From a finding on these rows for one unit of the dose, that for the change asked about."""
+        question, moved, cautions = self.question, self.step != 0, list(unit.cautions)
+        slope, base = unit.interval, self.reach.sample
+        if question.items is not None:
+            picked = question.picked(base)[Reader(base).origins(self.cause)][self.places]
+            try:
+                slope = unit.among(picked)
+            except UnsupportedError as error:
+                cautions.append(f"{error.problem} So the effect on all stands for theirs.")
+        if np.any(moved) and not np.any(moved & unit.applies):
+            cautions.append(f"This takes the effect on {unit.applies_to} to hold for the others.")
+        found, each = slope.times(self.step.mean()), self.step[moved].mean() if moved.any() else 0.0
+
+        def of_other(change: Change) -> Interval:
+            if change.how == "to" or self.states:
+                return found.times(change == question.change)
+            return found.times(change.size / question.change.size)
+
+        is_line = question.change.how != "to" and not self.states
+        sizes = other_sizes(base, question) if is_line else []
+        return replace(
+            unit,
+            interval=found,
+            among=lambda kept: unit.among(kept).times(self.step[kept].mean()),
+            scores=unit.scores and unit.scores._replace(moves=unit.scores.moves * each),
+            reach=self.reach,
+            doses=Doses(self.dose, self.step),
+            cautions=[*cautions, *base.planner.notices(unit.terms)],
+            periods=[_times(period, self.step.mean()) for period in unit.periods],
+            curve=list(curve(base, question, sizes, of_other)),
+        )
+
+    @property
+    def places(self) -> Integers:
+        """Of the rows, among those that the change reaches."""
+        every, own = (s.planner.items(self.table) for s in (self.reach.sample, self.sample))
+        return np.searchsorted(every, own)
+
+    def numbers(self, term: Term) -> Floats:
+        return self.sample.cells(term).means()
+
+    def features(self, forms: Forms) -> Floats:
+        return self.sample.matrix(self.table, forms)[1:].astype(float)
+
+    def is_settled(self, term: Term) -> bool:
+        return self.roles.is_settled(term.column, self.question.cause)
+
+    def nearby(self, kinds: Iterable[Kind]) -> list[Term]:
+        """The other columns of those kinds, in the row and its parents."""
+        ends, kinds = (self.question.cause, self.question.outcome), set(kinds)
+        terms = self.sample.nearby(self.table, self.roles.model.settings)
+        return [
+            t for t in terms if t.column not in ends and self.sample.schema.kind(t.column) in kinds
+        ]
+
+    @cached_property
+    def periods(self) -> Factor | None:
+        clock = self.sample.clocks.get(self.table)
+        return Factor.of_periods(self.sample, clock) if clock else None
+
+    @cached_property
+    def groups(self) -> list[Factor]:
+        """Whatever may own rows: the parents, and then the categories and flags."""
+        parents = map(Factor.of_parent, self.sample.parents(self.table))
+        return [*parents, *map(Factor, self.nearby([Kind.CATEGORY, Kind.BOOLEAN]))]
+
+    @cached_property
+    def clusters(self) -> list[sparse.csr_array]:
+        """The shared neighbours of which there are enough for a clustered variance."""
+        groupings = self.sample.groupings(self.table)
+        return [(each.means > 0).astype(float) for each in groupings if each.count >= FEWEST]
+
+
+def _times(period: Period, factor: float) -> Period:
+    found = Interval(period.estimate, period.low, period.high).times(factor)
+    return Period(after=period.after, **found._asdict())
+
+
+def _states(sample: Sample, question: Question) -> tuple[str, str] | None:
+    cause, (_, asked, _), baseline = question.cause, question.change, question.baseline
+    values, encoding = sample.cells(Term.own(cause)).values, sample.encoding(cause)
+    if encoding.scale:
+        return None
+    others = [shown(values, end) for end in encoding.ends if end != asked]
+    if baseline or encoding.distinct > 2:
+        others = [shown(values, baseline.size) if baseline else f"not {shown(values, asked)}"]
+    return f"{cause} was {others[0]}", f"{cause} was {shown(values, asked)}"

@@ -1,0 +1,119 @@
+"""Regression with a level for each group (fixed effects), and no column for any of them.
+
+With D the marks of each row's groups, the levels that fit y solve (D′WD) a = D′Wy. That system is
+sparse, so conjugate gradients solve it in time linear in the rows. Least squares on what the levels
+leave of the features and the response gives the slopes (Frisch and Waugh, 1933; Lovell, 1963). For
+the log link the same is done within each of Newton's steps (Correia, Guimarães and Zylkin, 2020).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from rrcd_sql.stats.arrays import Floats, Integers, Mask
+from rrcd_sql.stats.conventions import MOST_STEPS, ROUNDING
+from rrcd_sql.stats.glm import IDENTITY, Link
+from rrcd_sql.stats.linear import RIDGE, least_squares
+
+
+def marks_of(codes: Integers) -> sparse.csr_array:
+    """A row for each row and a column for each group, with a 1 where the row is in it."""
+    shape = len(codes), int(codes.max(initial=0)) + 1
+    return sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)), shape)
+
+
+def renumbered(codes: Integers) -> Integers:
+    """From 0 and without gaps, in the same order. All negative codes are one group, the first."""
+    places = np.maximum(codes, -1) + 1
+    found: Integers = (np.cumsum(np.bincount(places) > 0) - 1)[places]
+    return found
+
+
+class Levels:
+    """Those of some factors, each of which gives a row's group. With none, there is one level.
+
+    A row with no weight decides no level, and still gets those of its groups.
+
+    >>> shop, week = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
+    >>> Levels([shop, week], np.array([1.0, 1, 1, 0])).fitted(np.array([1.0, 3, 10, 99])).round(6)
+    array([ 1.,  3., 10., 12.])
+    """
+
+    def __init__(self, factors: Sequence[Integers], weights: Floats) -> None:
+        self.factors, self.weights = list(factors) or [np.zeros(len(weights), int)], weights
+        self._marks = sparse.hstack(list(map(marks_of, self.factors)), "csr")
+        self._products = (self._marks.T @ (self._marks * weights[:, None])).tocsr()
+        sizes = self._products.diagonal()
+        self._scaling = sparse.diags_array((sizes > 0) / np.maximum(sizes, 1e-300))
+
+    def spread(self, amounts: Floats) -> Floats:
+        """D (D′WD)⁻ D′ amounts."""
+        sums = self._marks.T @ amounts
+        least = RIDGE * float(np.abs(amounts).max())  # sums that cancel leave only rounding
+        levels = linalg.cg(self._products, sums, rtol=RIDGE, atol=least, M=self._scaling)[0]
+        found: Floats = self._marks @ levels
+        return found
+
+    def fitted(self, values: Floats) -> Floats:
+        centre = np.average(values, weights=self.weights)
+        found: Floats = centre + self.spread(self.weights * (values - centre))
+        return found
+
+    def removed(self, features: Floats) -> Floats:
+        """Of each feature. One that the levels explain whole becomes exactly 0."""
+        left = np.reshape([feature - self.fitted(feature) for feature in features], features.shape)
+        before, after = (np.square(each) @ self.weights for each in (features, left))
+        left[after <= ROUNDING**2 * before] = 0
+        return left
+
+
+def are_linked(first: Integers, second: Integers, known: Mask) -> Mask:
+    """Whether the `known` rows tell the sum of a row's two levels."""
+    width = int(first.max()) + 1
+    size = width + int(second.max()) + 1
+    edges = np.ones(np.count_nonzero(known), bool), (first[known], width + second[known])
+    parts = csgraph.connected_components(sparse.coo_array(edges, (size, size)), directed=False)[1]
+    linked: Mask = parts[first] == parts[width + second]
+    return linked
+
+
+class Within(NamedTuple):
+    """`features` are what the `levels` leave, and the weights of those are the rows' variances."""
+
+    coefficients: Floats
+    predictor: Floats  # with the levels
+    features: Floats
+    levels: Levels
+    deviance: float
+    converged: bool
+
+
+def regress_within(
+    link: Link,
+    features: Floats,
+    response: Floats,
+    factors: Sequence[Integers],
+    weights: Floats | None = None,
+) -> Within:
+    """Iteratively reweighted least squares, for the identity or the log link."""
+    weights = np.ones(len(response)) if weights is None else weights
+    start = (response + np.average(response, weights=weights)) / 2
+    predictor, deviance = link.inverse(start), np.inf
+    for _ in range(MOST_STEPS):
+        means = link.mean(predictor)
+        # A group of zeros has a mean that falls without end.
+        variances = np.maximum(link.variance(means), RIDGE * link.variance(start).mean())
+        working = np.where(weights > 0, predictor + (response - means) / variances, 0)
+        levels = Levels(factors, weights * variances)
+        left, fitted = levels.removed(features), levels.fitted(working)
+        slopes = least_squares(left, working - fitted, levels.weights) if len(left) else np.zeros(0)
+        predictor, before = fitted + slopes @ left, deviance
+        deviance = float(link.deviance(response, link.mean(predictor)) @ weights)
+        if converged := link is IDENTITY or abs(before - deviance) <= ROUNDING * deviance:
+            break
+    return Within(slopes, predictor, left, levels, deviance, converged)
