@@ -41,7 +41,7 @@ from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.encoding import Encoding, Family
 from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.arrays import Floats
+from rrcd_sql.stats.arrays import Floats, Mask
 from rrcd_sql.stats.conventions import CHANCE, FEWEST, SMALL
 from rrcd_sql.stats.linear import RIDGE, least_squares
 
@@ -119,7 +119,7 @@ class Adjustment:
 
     @cached_property
     def covariates(self) -> Forms:
-        """The other columns that the outcome's mechanism holds fixed, each in its row's own time."""
+        """What the outcome's mechanism holds fixed, but for the past and the clock."""
         forms = self.of(self._at_once[-1]).spec.forms if self._at_once else ()
         held = (form for form in forms if form.is_cause and self.roles.may_hold(form.variable))
         return tuple(f for f in held if not f.term.is_past and not self._sample.is_clock(f.term))
@@ -279,6 +279,10 @@ class Weighting:
         """Of Gruber and others (2022), 5 / (√n log n), for a level that has half of the rows."""
         rows = len(self.levels)
         return 2 * float(np.mean(self.levels == level)) * 5 / (math.sqrt(rows) * math.log(rows))
+
+    def is_unlike(self, level: float) -> Mask:
+        """The rows whose likes hardly ever have it."""
+        return self.chances(level) < self.least(level)
 
     def __call__(self, change: Change) -> Floats:
         """α / n for one level. Its weights add up to 1, as in Hájek's mean."""

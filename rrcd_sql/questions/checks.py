@@ -21,6 +21,7 @@ from rrcd_sql.questions.finding import check
 from rrcd_sql.questions.levels import shifts_within_levels
 from rrcd_sql.questions.question import Change
 from rrcd_sql.questions.roles import Casting, Roles
+from rrcd_sql.questions.treated import OnTreated
 from rrcd_sql.samples.changes import Changes
 from rrcd_sql.stats.arrays import Mask
 from rrcd_sql.stats.conventions import CHANCE, CLEAR, FEWEST, MOST_STEPS, NOTABLE, z_score
@@ -109,6 +110,8 @@ def _overlap(total: Total) -> Check | None:
     }
     change = max(shares, key=shares.__getitem__)
     passing = "Like rows with and without the change can be compared."
+    if isinstance(total, OnTreated):
+        return check("overlap", f"The rows where {total.state} have their likes.", None)
     if not held or shares[change] < NOTABLE:
         return check("overlap", passing, None)
     value = (
@@ -126,7 +129,7 @@ def _overlap(total: Total) -> Check | None:
 
 def _lacks_likes(total: Total, outcome: Regression, change: Change) -> Mask:
     if total.weighting:
-        return total.weighting.chances(change.size) < total.weighting.least(change.size)
+        return total.weighting.is_unlike(change.size)
     read = total.worlds(change, 0)[0].reads[total.question.outcome]
     own = next(f for f in outcome.spec.forms if f.is_cause and f.variable == total.direct[0])
     line = own._replace(curves=0)

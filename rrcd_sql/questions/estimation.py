@@ -93,7 +93,7 @@ class Total:
     def _whole(self) -> Estimate:
         return self._estimate(self.arms, self._slopes)
 
-    @property
+    @cached_property
     def interval(self) -> Interval:
         return self._whole.interval
 

@@ -14,6 +14,14 @@ MOST_ROUTES = 6
 NEGLIGIBLE = 0.005  # of the effect: it would print as 0%
 _MODELLED = (Design.ADJUSTMENT, Design.PANEL)  # whose effects come from the mechanisms
 
+_ASSUMED = {
+    Design.ROLLOUT: "It takes it that the changed rows would otherwise have moved as the others did.",
+    Design.SYNTHETIC: "It takes it that, without the change, an owner would have kept to its twin.",
+    Design.INTERRUPTED: "It takes it that the trend would have gone on, and nothing else began then.",
+    Design.THRESHOLD: "It takes it that nothing else changes at the cutoff.",
+    Design.INSTRUMENT: "It takes it that the instrument reaches the outcome through the cause alone.",
+}
+
 
 class Section(NamedTuple):
     heading: str
@@ -54,7 +62,7 @@ def measure(record: EffectRecord) -> str:
 def context(record: EffectRecord) -> Iterator[str]:
     if record.low <= 0 <= record.high:
         yield "The data cannot tell this from no effect."
-    if record.design is not Design.ADJUSTMENT or not record.applies_to.startswith("all rows"):
+    if record.applies_to and not record.applies_to.startswith("all rows"):
         yield f"This is the effect on {record.applies_to}."
     if record.outcome_kind is not Kind.DATE:
         yield f"It is now {number(record.outcome_mean)}, over {counted(record.rows, 'row')}."
@@ -64,7 +72,7 @@ def context(record: EffectRecord) -> Iterator[str]:
             f"{record.cause.table}. The mean is still over all rows of {record.outcome.table}."
         )
     if (plain := record.adjustment) and _differs(record, plain):
-        yield f"Plain adjustment, which trusts the recorded columns alone, gives {_interval(plain)}."
+        yield f"Plain adjustment, on recorded columns alone, gives {_interval(plain)}."
     if record.unadjusted is not None:
         yield f"With nothing adjusted for, the data would suggest {_signed(record.unadjusted)}."
 
@@ -152,7 +160,9 @@ def _route(route: Route) -> str:
 
 
 def _directions(record: EffectRecord) -> Iterator[str]:
-    yield f"It takes {record.cause} to be settled before {record.outcome}."
+    yield _ASSUMED.get(
+        record.design, f"It takes {record.cause} to be settled before {record.outcome}."
+    )
     if record.alternatives:
         every = [record.estimate, *(other.estimate for other in record.alternatives)]
         untried = f", and {record.untried_alternatives} more were not tried"

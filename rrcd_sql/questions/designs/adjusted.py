@@ -26,6 +26,7 @@ from rrcd_sql.questions.plan import Plan, chain, reduced, with_lags
 from rrcd_sql.questions.roles import Casting, Roles
 from rrcd_sql.questions.routes import routes
 from rrcd_sql.questions.sensitivity import sensitivity
+from rrcd_sql.questions.treated import OnTreated
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.factors import Factor, of_whole_groups
 from rrcd_sql.samples.forms import Form
@@ -72,25 +73,22 @@ class Comparison:
         return Estimator(self._at_most(room), self._question).total(stages)
 
     def finding(self, progress: Progress) -> Finding:
-        total, roles, in_time = self.total, self._roles, self._in_time
+        total, roles, in_time = self._treated or self.total, self._roles, self._in_time
         steps = chain(roles, lags=bool(in_time))  # or the present gets the credit for the past
-        pushed = self._aside.total(self._stages(steps)) if steps else None
+        pushed = self._aside.total(self._stages(steps)) if steps and not self._treated else None
         progress.announce("Trying other directions")
-        turned, untried = alternatives(roles, total, self.usual, self._under)
+        turned, untried = alternatives(roles, total, self._narrowed(self.usual), self._under)
         applies = np.zeros(len(total.outcome.values), bool)
-        applies[total.outcome.rows] = True
-        sizes = explanation.other_sizes(total.sample, self._question)
-        within = listed([level.noun(total.sample) for level in self._levels] or [""])
+        applies[total.outcome.rows] = self._treated.has if self._treated else True
+        sizes = [] if self._treated else explanation.other_sizes(total.sample, self._question)
         return Finding(
             Design.ADJUSTMENT,
-            "Rows are compared that are alike in what else is recorded"
-            + (f", within each {within}." if within else "."),
-            explanation.applies_to(total),
+            *self._words(),
             total.interval,
             total.sample,
             applies,
             self._among,
-            self._scores(applies),
+            self._scores(total),
             self._reach(),
             total.doses,
             checks=checks(self._casting, total, turned),
@@ -107,6 +105,27 @@ class Comparison:
             untried_alternatives=untried,
             sensitivity=sensitivity(total),
         )
+
+    def _words(self) -> tuple[str, str]:
+        """The comparison, and whose effect it gives."""
+        nouns = [level.noun(self._whole) for level in self._levels]
+        alike = "alike in what else is recorded" + (
+            f", within each {listed(nouns)}" if nouns else ""
+        )
+        if not self._treated:
+            return f"Rows are compared that are {alike}.", explanation.applies_to(self.total)
+        return (
+            f"The rows where {self._treated.state} are compared with others that are {alike}. Many "
+            "rows are unlike any of them, so the data cannot tell the effect on all.",
+            f"the rows of {self._question.outcome.table} where {self._treated.state}",
+        )
+
+    @cached_property
+    def _treated(self) -> OnTreated | None:
+        return None if self._owners else OnTreated.instead_of(self.total)
+
+    def _narrowed(self, total: Total) -> Total:
+        return OnTreated(total, self._treated.treated) if self._treated else total
 
     def _at_most(self, rows: int) -> Sample:
         whole, table = self._whole, self._question.outcome.table
@@ -140,7 +159,7 @@ class Comparison:
         other = self._casting.roles(arrow)
         plans = self._plan_for(self._roles), self._plan_for(other)
         recast = self._adjustment.recast(other, *plans)
-        return self._aside.total(self._within_levels(recast)) if recast else None
+        return self._narrowed(self._aside.total(self._within_levels(recast))) if recast else None
 
     def _within_levels(self, stages: Iterable[Adjusted]) -> list[Adjusted]:
         outcome = self._question.outcome
@@ -182,19 +201,16 @@ class Comparison:
         """They get mechanisms of their own."""
         total = self.total
         some = total.sample.only(self._question.outcome.table, kept)
-        return Estimator(some, self._question).total(total.adjusted.values()).interval
+        return self._narrowed(
+            Estimator(some, self._question).total(total.adjusted.values())
+        ).interval
 
-    def _scores(self, applies: Mask) -> Scores:
-        sample, table = self.total.sample, self._question.outcome.table
-        path = nearest_cause(sample.schema, self._question).path
-        unit = (
-            self._owners[0]
-            if self._owners
-            else Factor.of_parent(Path(table) if path.to_many else path)
-        )
-        moves, weights, gains = np.zeros((3, len(applies)))
-        moves[applies], weights[applies], gains[applies] = self.total.scores()
-        return Scores(moves, weights, renumbered(unit.codes(sample)), gains)
+    def _scores(self, total: Total) -> Scores:
+        path = nearest_cause(total.sample.schema, self._question).path
+        unit = (*self._owners, Factor.of_parent(Path(path.base) if path.to_many else path))[0]
+        moves, weights, gains = each = np.zeros((3, len(total.outcome.values)))
+        each[:, total.outcome.rows] = total.scores()
+        return Scores(moves, weights, renumbered(unit.codes(total.sample)), gains)
 
     def _reach(self) -> Reach:
         """A row with no value of the cause is like any other, unless it reaches no row at all."""

@@ -59,9 +59,7 @@ def instrumented(rows: Rows, instruments: Sequence[Term]) -> Finding:
             f"{f' beyond {names_of(held)}' if held else ''}, so any effect would fit the data.",
             "Name a stronger instrument, or leave it out.",
         )
-    cautions = [
-        f"This holds only if {names} reaches {rows.question.outcome} through {cause} alone."
-    ]
+    cautions = []
     other = holding(covariates.settled).interval if covariates.open else None
     if other and found.is_far_from(other.estimate):
         cautions.append(

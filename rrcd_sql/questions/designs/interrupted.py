@@ -16,6 +16,7 @@ import numpy as np
 
 from rrcd_sql.model.effect import Check, Design, Figure, Series
 from rrcd_sql.model.multisets import shown
+from rrcd_sql.model.names import listed
 from rrcd_sql.model.paths import Term
 from rrcd_sql.questions.designs.contrast import Contrast
 from rrcd_sql.questions.designs.covariates import Covariates, terms_of
@@ -35,7 +36,7 @@ FEWEST_PERIODS = 4  # a level, a trend and a step leave one to show the noise
 
 
 def interrupted(rows: Rows) -> Finding:
-    sample, cause = rows.sample, rows.question.cause
+    cause = rows.question.cause
     if rows.periods is None or (step := step_in(rows, rows.periods.term)) is None:
         raise UnsupportedError(
             f"{cause} does not change at one moment for all rows of {rows.table}."
@@ -43,8 +44,9 @@ def interrupted(rows: Rows) -> Finding:
             else f"The rows of {rows.table} have no clock.",
             "Check the clock with `rrcd schema`, or leave the design out.",
         )
-    period, rows = rows.periods, step.rows
-    clock, sample = period.term, rows.sample
+    clock, rows, sample = rows.periods.term, step.rows, step.rows.sample
+    is_long = sample.cells(clock).values.kind is Kind.DATE and np.ptp(rows.numbers(clock)) >= ENOUGH
+    period = Factor(clock, "day" if is_long and np.any(rows.numbers(clock) % 1) else "")
     moments, periods = rows.numbers(clock), period.codes(sample)
     parents = (Factor.of_parent(path) for path in sample.parents(rows.table))
     owners = [owner for owner in parents if _spans_the_start(rows, owner)]
@@ -64,10 +66,10 @@ def interrupted(rows: Rows) -> Finding:
             "Use data that spans more of them.",
         )
     held = terms_of(covariates.settled)
-    timing = "a trend" + "".join(f", the time of {name}" for name in seasons.seasons)
+    timing = listed(["a trend", *(f"the time of {name}" for name in seasons.seasons)])
     unit = Finding(
         Design.INTERRUPTED,
-        f"The rows from {start} on, when {rows.state(True)}, are compared with those before, "
+        f"The rows from {start} on, when {rows.on}, are compared with those before, "
         f"beyond {timing}. No row was left out of the change.",
         f"the rows of {rows.table} from {start} on",
         found,
@@ -76,10 +78,9 @@ def interrupted(rows: Rows) -> Finding:
         contrast.among,
         contrast.scores(found.estimate)._replace(units=factors[0]) if owners else None,
         checks=list(_checks(contrast, moments, found)),
-        cautions=[
-            f"Whatever else happened at {start} is counted as the effect of {cause}.",
-            *covariates.cautions(rows, found, lambda f: bare.holding(rows.features(f)).interval),
-        ],
+        cautions=list(
+            covariates.cautions(rows, found, lambda f: bare.holding(rows.features(f)).interval)
+        ),
         held=[timing, *(o.level_label(sample) for o in owners), *map(sample.name, held)],
         terms=[rows.cause, clock, *(t for owner in owners for t in owner.terms(sample)), *held],
         figures=[_figure(contrast, period, step.cutoff, found)],

@@ -38,7 +38,7 @@ def _as_instrument(rows: Rows, term: Term) -> Iterator[str]:
         if len(offered) == 1 and declined.sum() >= FEWEST and expected >= ENOUGH:
             value = shown(rows.sample.cells(term).values, offered[0])
             yield (
-                f"{turned.state(True)} only where {term.column} was {value}, and not in all of "
+                f"{turned.on} only where {term.column} was {value}, and not in all of "
                 f"those rows. If {term.column} was given by lot, and acts only through {cause}, "
                 "name it as an instrument: that is fair whoever chose to take it up."
             )
@@ -62,7 +62,7 @@ def _as_threshold(rows: Rows, term: Term) -> Iterator[str]:
         if above - below >= 1 - 2 * NOTABLE and np.any(has != sides[1]):
             first = shown(rows.sample.cells(term).values, values[cut + 1], 6)
             yield (
-                f"{turned.state(True)} in nearly all rows with {term.column} from {first} on, and "
+                f"{turned.on} in nearly all rows with {term.column} from {first} on, and "
                 "in few below. If that is a rule, name the column and the cutoff as a threshold."
             )
 

@@ -24,7 +24,6 @@ from rrcd_sql.samples.sample import MOST_FITTED_ROWS
 from rrcd_sql.stats.absorbing import Levels, marks_of, renumbered
 from rrcd_sql.stats.arrays import Floats, Integers
 from rrcd_sql.stats.conventions import CLEAR, FEWEST, NOTABLE, SMALL, UNUSUAL
-from rrcd_sql.stats.linear import partial_r_squared
 from rrcd_sql.stats.slopes import Slope
 
 
@@ -50,16 +49,15 @@ class Panel:
 
     @cached_property
     def is_fed_back(self) -> bool:
-        """Whether the owner's last outcome explains a notable share of the cause."""
-        dose, outcome = (
-            self._shifted(values, -1) for values in (self.rows.dose, self.rows.outcome)
-        )
-        if (found := self._slope(np.array([outcome, dose]))) is None:
+        """Whether the cause follows the owner's last outcome, so much that the answer turns on it."""
+        dose, outcome = self.rows.dose, self.rows.outcome
+        past = np.array([self._shifted(outcome, -1), self._shifted(dose, -1)])
+        fits = [self._slope(f) for f in (past, np.vstack([dose, past]), np.vstack([dose, past[1]]))]
+        if len(found := list(filter(None, fits))) < len(fits):
             return False
-        slope, kept = found
-        now = self.rows.dose[kept]
-        share = partial_r_squared(slope.within(now), slope.features[0], slope.features[1:])
-        return share >= NOTABLE and slope.of(now).is_clear(CLEAR)
+        (fed, kept), (with_past, _), (without, _) = found
+        other = with_past.of(outcome[kept]).estimate
+        return fed.of(dose[kept]).is_clear(CLEAR) and without.of(outcome[kept]).is_far_from(other)
 
     def _feedback(self) -> Check:
         cause, outcome = self.rows.question.cause, self.rows.question.outcome

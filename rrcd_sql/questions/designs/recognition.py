@@ -11,7 +11,6 @@ from rrcd_sql.model.effect import Design
 from rrcd_sql.model.progress import Progress
 from rrcd_sql.questions.adjustment import Adjustment
 from rrcd_sql.questions.designs.adjusted import Comparison
-from rrcd_sql.questions.designs.chosen_few import on_the_chosen
 from rrcd_sql.questions.designs.instrument import instrumented
 from rrcd_sql.questions.designs.interrupted import interrupted
 from rrcd_sql.questions.designs.offers import offers
@@ -108,6 +107,6 @@ class Recognition:
             doubt, offered = survivors(self._rows), list(offers(self._rows))[:1]
             if not self._adjustment.is_computed and (period := uneven_periods(self._rows)):
                 comparison = Comparison(self._casting, self._adjustment, self._whole, (), period)
-        found = on_the_chosen(comparison.finding(self._progress), comparison.total)
+        found = comparison.finding(self._progress)
         checks = [*filter(None, [doubt]), *found.checks]
         return replace(found, checks=checks, cautions=[*found.cautions, *offered])

@@ -35,7 +35,7 @@ def rollout(starts: Starts) -> Finding:
     usable = ~has | are_linked(starts.owners, starts.periods, ~has)
     if 2 * np.count_nonzero(usable & has) < NOTABLE * np.count_nonzero(has):
         raise UnsupportedError(
-            f"Hardly a row where {starts.rows.state(True)} has both an earlier row of its owner "
+            f"Hardly a row where {starts.rows.on} has both an earlier row of its owner "
             "and an unchanged row of its period to be compared with.",
             "Use data that starts earlier, or leave the design out.",
         )
@@ -58,11 +58,11 @@ class _Rollout:
         levels = dict.fromkeys([starts.owner, starts.period])
         unit = Finding(
             Design.ROLLOUT,
-            f"Each {self._unit} is compared before and after {rows.state(True)}, against those "
-            f"where that had not yet happened: {starts.changed:,} of {len(starts.starts):,} changed."
+            f"Each {self._unit} where {rows.on.start} is compared with itself before, against "
+            f"those where it had not yet. {starts.changed:,} of {len(starts.starts):,} changed."
             + " Levels multiply, as the outcome grows in proportion."
             * (self._link is LOG),
-            f"the rows of {rows.table} where {rows.state(True)}",
+            f"the rows of {rows.table} where {rows.on}",
             found,
             rows.sample,
             has,
@@ -132,7 +132,7 @@ class _Rollout:
         )
         is_few = 2 * min(starts.changed, without) < FEWEST and not self._is_two_groups
         return check(
-            "owners", "Enough rows changed, and enough did not.", failure if is_few else None
+            "owners", "Enough owners changed, and enough did not.", failure if is_few else None
         )
 
     @property
@@ -167,8 +167,8 @@ class _Rollout:
         starts, rows = self._starts, self._rows
         if self._left_out:
             yield (
-                f"{self._left_out:,} rows where {rows.state(True)} are left out: their "
-                f"{starts.owner.noun(rows.sample)} has no earlier row, or their period no unchanged."
+                f"{self._left_out:,} rows where {rows.on} are left out, as no unchanged row of "
+                f"their {starts.owner.noun(rows.sample)}, or of their period, is there to compare."
             )
         if not np.any(np.isfinite(self._since) & (self._since < -1)):
             yield "With one period before the start, parallel trends cannot be checked."
@@ -199,7 +199,7 @@ class _Rollout:
             if (gap := self._gap_between(first, first + width - 1))
         )
         return Figure(
-            caption="The gap from the unchanged rows, by period. Before the start it should be flat.",
+            caption="The gap from the unchanged rows. Before the start, it should be flat.",
             x_label="periods since the start",
             y_label=f"gap in {self._rows.question.outcome}",
             divide=-1 / 2,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from scipy import sparse
 from rrcd_sql.model.effect import Period
 from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.paths import Term
-from rrcd_sql.model.schema import Kind
+from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.questions.adjustment import Adjustment
 from rrcd_sql.questions.doses import Doses, doses, marks_a_start, nearest_cause, since_date
 from rrcd_sql.questions.explanation import curve, other_sizes
@@ -28,11 +29,26 @@ from rrcd_sql.stats.conventions import FEWEST
 from rrcd_sql.stats.sandwich import Interval
 
 
+class State(NamedTuple):
+    """One of a flag's two, as in "plan was free"."""
+
+    column: Column
+    being: str
+    becoming: str
+
+    def __str__(self) -> str:
+        return f"{self.column} {self.being}"
+
+    @property
+    def start(self) -> str:
+        return f"{self.column} {self.becoming}"
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """The `dose` is the cause as a number, and the change asked about moves it by the `step`.
 
-    For a flag it is 0 or 1, and `states` says in words how a row came to have each.
+    For a flag it is 0 or 1, and `states` has the words for each.
     """
 
     adjustment: Adjustment
@@ -41,7 +57,7 @@ class Rows:
     outcome: Floats
     dose: Floats
     step: Floats
-    states: tuple[str, str] | None
+    states: tuple[State, State] | None
     reach: Reach  # of the change, before any row was left out
 
     @staticmethod
@@ -56,7 +72,10 @@ class Rows:
             )
         states = _states(sample, question)
         if as_start and marks_a_start(sample, question):
-            states = (f"{question.cause} was still to come", f"{question.cause} had come")
+            states = (
+                State(question.cause, "was yet to come", ""),
+                State(question.cause, "had come", "came"),
+            )
             dose, step = since_date(reader, question)
         else:
             dose, step = doses(reader, question, as_flag=bool(states))
@@ -89,10 +108,11 @@ class Rows:
         """The rows whose flag is on."""
         return self.dose > 0
 
-    def state(self, is_on: bool) -> str:
-        return self.flag_states()[is_on]
+    @property
+    def on(self) -> State:
+        return self.flag_states()[1]
 
-    def flag_states(self) -> tuple[str, str]:
+    def flag_states(self) -> tuple[State, State]:
         if self.states is None:
             raise UnsupportedError(
                 f"This design needs a cause with two states, and {self.question.cause} has more.",
@@ -191,7 +211,7 @@ def _times(period: Period, factor: float) -> Period:
     return Period(after=period.after, **found._asdict())
 
 
-def _states(sample: Sample, question: Question) -> tuple[str, str] | None:
+def _states(sample: Sample, question: Question) -> tuple[State, State] | None:
     cause, (_, asked, _), baseline = question.cause, question.change, question.baseline
     values, encoding = sample.cells(Term.own(cause)).values, sample.encoding(cause)
     if encoding.scale:
@@ -199,4 +219,5 @@ def _states(sample: Sample, question: Question) -> tuple[str, str] | None:
     others = [shown(values, end) for end in encoding.ends if end != asked]
     if baseline or encoding.distinct > 2:
         others = [shown(values, baseline.size) if baseline else f"not {shown(values, asked)}"]
-    return f"{cause} was {others[0]}", f"{cause} was {shown(values, asked)}"
+    off, on = (State(cause, f"was {v}", f"became {v}") for v in (others[0], shown(values, asked)))
+    return off, on

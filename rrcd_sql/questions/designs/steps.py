@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Kind
 from rrcd_sql.questions.designs.rows import Rows
 
 
@@ -21,6 +22,14 @@ class Step(NamedTuple):
     @property
     def cutoff(self) -> float:
         return (self.below + self.above) / 2
+
+    @property
+    def roundest(self) -> float:
+        """Of the values from `below` to `above`, one with the fewest digits."""
+        rounded = (round(self.cutoff, digits) + 0.0 for digits in range(-20, 20))
+        is_date = self.rows.sample.cells(self.running).values.kind is Kind.DATE
+        inside = (value for value in rounded if self.below <= value <= self.above)
+        return self.above if is_date else next(inside, self.above)
 
 
 def step_in(rows: Rows, running: Term) -> Step | None:

@@ -24,7 +24,7 @@ def survivors(rows: Rows) -> Check | None:
             by_chance = np.searchsorted(np.sort(ends), waits).sum() / len(ends)
             if by_chance >= ENOUGH and np.count_nonzero(waits > ends) <= SMALL * by_chance:
                 failure = (
-                    f"Only survivors can get this: {name} is set just where {turned.state(True)}, "
+                    f"Only survivors can get this: {name} is set just where {turned.on}, "
                     f"and is always within {outcome}, so rows that last long enough are flagged "
                     "whatever its effect (immortal time); keep to rows that lasted some fixed "
                     "time, and flag those that had it by then."

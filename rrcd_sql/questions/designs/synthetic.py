@@ -58,7 +58,7 @@ def synthetic(starts: Starts) -> Finding:
     rows, noun = starts.rows, starts.unit.noun(starts.rows.sample)
     if starts.changed > FEWEST:
         raise UnsupportedError(
-            f"A synthetic twin is for {FEWEST} changed owners at most, and {starts.changed:,} changed.",
+            f"A synthetic twin is for up to {FEWEST} changed owners, and not {starts.changed:,}.",
             "Use the design 'rollout'.",
         )
     every = (_series(starts, int(unit)) for unit in np.flatnonzero(np.isfinite(starts.starts)))
@@ -85,9 +85,9 @@ def synthetic(starts: Starts) -> Finding:
 
     unit = Finding(
         Design.SYNTHETIC,
-        f"Each {noun} is compared before and after {rows.state(True)}, against a twin blended from "
-        f"{donors} unchanged ones: {'; '.join(_blend(starts, case) for case in cases)}.",
-        f"the rows of {noun} {listed(names)} where {rows.state(True)}",
+        f"Each {noun} where {rows.on.start} is compared with a twin, blended from {donors} "
+        f"unchanged ones to match it before. {' '.join(_blend(starts, case) for case in cases)}",
+        f"the rows of {noun} {listed(names)} where {rows.on}",
         found,
         rows.sample,
         applies,
@@ -153,11 +153,11 @@ def _case(series: _Series) -> _Case:
 
 
 def _fit(cases: Sequence[_Case], names: Sequence[str], effect: float) -> Check:
-    """Among few placebos the worst is so by chance, so it must be twice as far off as any usual."""
+    """Of a few placebos, one is the worst by chance. So a twin must be twice as bad as those."""
     failures = (
-        f"Before the start, the twin misses {name} by {case.twin.misfit:.3g} in a usual period, far "
-        "more than twins miss the unchanged owners, so it is a poor guide to what came after; add "
-        "more alike owners."
+        f"Before the start, the twin misses {name} by {case.twin.misfit:.3g} in a usual period, "
+        "far more than twins miss the unchanged owners, so it is a poor guide to what came after; "
+        "add more alike owners."
         for case, name in zip(cases, names, strict=True)
         if case.twin.misfit > 2 * np.quantile([p.misfit for p in case.placebos], 1 - NOTABLE)
         if case.twin.misfit >= NOTABLE * abs(effect)
@@ -174,7 +174,7 @@ def _blend(starts: Starts, case: _Case) -> str:
     heaviest = np.argsort(-weights, kind="stable")[:FEWEST_DONORS]
     own, *names = _names(starts, [case.series.unit, *case.series.donors[heaviest]])
     parts = [f"{name} ({weights[at]:.0%})" for name, at in zip(names, heaviest, strict=True)]
-    return f"for {own}, most of all {listed(parts)}"
+    return f"That of {own} takes most from {listed(parts)}."
 
 
 def _figure(starts: Starts, case: _Case, name: str) -> Figure:
@@ -186,7 +186,7 @@ def _figure(starts: Starts, case: _Case, name: str) -> Figure:
 
     owner = f"{starts.unit.noun(sample)} {name}"
     return Figure(
-        caption=f"The changed {owner} beside its synthetic twin. They should agree until the start.",
+        caption=f"The changed {owner} beside its twin. They should agree until the start.",
         x_label=starts.period.label(sample),
         y_label=str(starts.rows.question.outcome),
         x_kind=sample.cells(starts.period.term).values.kind,

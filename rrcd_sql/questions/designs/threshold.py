@@ -1,9 +1,9 @@
 """The `threshold` design: regression discontinuity.
 
 Rows just above a cutoff are like those just below it, but for what the cutoff decides. A line is
-fitted on each side, and the effect is the outcome's jump over the cause's, which is 1 where the rule
-is sharp (Hahn, Todd and van der Klaauw, 2001). A line is a little biased where the outcome bends,
-so the interval also covers that of two parabolas (Calonico, Cattaneo and Titiunik, 2014).
+fitted on each side, and the effect is the outcome's jump over the cause's, which is 1 where the
+rule is sharp (Hahn, Todd and van der Klaauw, 2001). A line is a little biased where the outcome
+bends, so the interval also covers that of two parabolas (Calonico, Cattaneo and Titiunik, 2014).
 """
 
 from __future__ import annotations
@@ -39,7 +39,9 @@ def sharp_threshold(rows: Rows) -> Finding:
         if step := step_in(rows, running):
             distances = step.rows.numbers(running) - step.cutoff
             if has_enough(distances) and not is_valley(distances):
-                return _Threshold(step.rows, running, step.cutoff, step.above, distances).finding()
+                return _Threshold(
+                    step.rows, running, step.cutoff, step.roundest, distances
+                ).finding()
     raise UnsupportedError(
         f"{rows.question.cause} is not a step in any number of {rows.table} or its parents, with "
         "rows close to it on both sides.",
@@ -64,18 +66,19 @@ def named_threshold(rows: Rows, running: Term, cutoff: float) -> Finding:
     below, above = (rows.dose[side].mean() for side in nearest)
     is_below = at.any() and bool((rows.dose[at] == below).all() and below != above)
     distances[at] = np.ptp(distances) * (-1e-12 if is_below else 1e-12)
-    first = float(rows.numbers(running)[distances > 0].min()) if is_below else cutoff
-    return _Threshold(rows, running, cutoff, first, distances).finding()
+    return _Threshold(rows, running, cutoff, cutoff, distances).finding()
 
 
 class _Threshold:
-    """`first` is the least value that counts as above the cutoff."""
+    """`named` is the cutoff as its owner would write it."""
 
     def __init__(
-        self, rows: Rows, running: Term, cutoff: float, first: float, distances: Floats
+        self, rows: Rows, running: Term, cutoff: float, named: float, distances: Floats
     ) -> None:
         self._all, self._running, self._cutoff, self._distances = rows, running, cutoff, distances
-        self._first = shown(rows.sample.cells(running).values, first, 6)
+        self._named = shown(rows.sample.cells(running).values, named)
+        is_below = np.any(distances[rows.numbers(running) == named] < 0)
+        self._beyond = f"above {self._named}" if is_below else f"from {self._named} on"
         self._is_sharp = bool(rows.states) and len(np.unique(rows.has == (distances > 0))) == 1
         self._width = bandwidth(distances, rows.outcome)
         near = np.abs(distances) < self._width
@@ -90,7 +93,7 @@ class _Threshold:
         rows, lines, running = self._rows, self._lines, self._running.column
         if (found := lines.interval) is None:
             raise UnsupportedError(
-                f"{rows.question.cause} does not clearly jump where {running} reaches {self._first}.",
+                f"{rows.question.cause} does not clearly jump at {running} = {self._named}.",
                 "Check the cutoff, or leave the threshold out.",
             )
         bent = lines.holding(sided_powers(self._near, 2)[-2:]).interval if self._is_sharp else None
@@ -98,15 +101,15 @@ class _Threshold:
             found = Interval(found.estimate, min(found.low, bent.low), max(found.high, bent.high))
         held, first = terms_of(self._covariates.settled), lines.slope.of(rows.dose)
         what = (
-            rows.state(bool(first.estimate > 0))
+            rows.flag_states()[first.estimate > 0]
             if self._is_sharp
             else f"{rows.question.cause} jumps by {first.estimate:+.3g}"
         )
         unit = Finding(
             Design.THRESHOLD,
-            f"Rows with {running} from {self._first} on, where {what}, are compared with those "
+            f"Rows with {running} {self._beyond}, where {what}, are compared with those "
             f"just below, using the {len(rows):,} rows within {self._width:.3g} of the cutoff.",
-            f"the rows of {rows.table} with {running} near {self._first}"
+            f"the rows of {rows.table} with {running} near {self._named}"
             + f" whose {rows.question.cause} the cutoff decides" * (not self._is_sharp),
             found,
             rows.sample,
@@ -129,8 +132,8 @@ class _Threshold:
         ratio, score = density_jump(self._near[firsts])
         failure = (
             f"Rows heap up just {'above' if ratio > 1 else 'below'} the cutoff, so some may have "
-            f"been steered across it, and the two sides are not alike; use a {self._running.column} "
-            "that was recorded before anyone could adjust it."
+            "been steered across it, and the two sides are not alike; use a value of "
+            f"{self._running.column} from before anyone could adjust it."
         )
         is_heaped = abs(score) > z_score(UNUSUAL / 2) and abs(ratio - 1) >= NOTABLE
         return check(
@@ -144,11 +147,11 @@ class _Threshold:
             t: lines(rows.sample.cells(t))[:FEW_LEVELS].astype(float) for t in terms_of(forms)
         }
         level, bare = UNUSUAL / max(sum(map(len, columns.values())), 1), self._bare
-        usual = bare.interval or found
+        usual, step = bare.interval or found, rows.step.mean()
         failures = (
             f"{term.column} jumps at the cutoff too, and with it held fixed the effect is "
-            f"{other.estimate * rows.step.mean():+.3g}, not {usual.estimate * rows.step.mean():+.3g}"
-            f"; if it follows from {rows.question.cause}, give it a later tier as knowledge."
+            f"{other.estimate * step:+.3g}, not {usual.estimate * step:+.3g}; if it follows from "
+            f"{rows.question.cause}, give it a later tier as knowledge."
             for term, features in columns.items()
             if any(bare.slope.of(feature).is_clear(level) for feature in features)
             if (other := bare.holding(features).interval)
