@@ -14,6 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rrcd_sql.discovery.delays import delayed_causes, last_period_causes
 from rrcd_sql.discovery.draft import Draft, step
 from rrcd_sql.discovery.structure import Fate
 from rrcd_sql.model.clocks import are_comparable, clock_term
@@ -39,7 +40,7 @@ def use_clocks(draft: Draft, effects: Collection[Column] | None = None) -> Draft
     effects = set(schema.attributes if effects is None else effects)
     clocks = {clock_term(schema, table).column for table in dated}
     effects -= clocks | draft.derived
-    timed, unsearched = set[Dependency](), set[Path]()
+    timed, unsearched, exact = set[Dependency](), set[Path](), dict[Dependency, Dependency]()
     tables = sorted(dated & {effect.table for effect in effects})
     for table in study.progress.each("Looking into the past", tables):
         causes = [clock_term(schema, table)]
@@ -48,7 +49,10 @@ def use_clocks(draft: Draft, effects: Collection[Column] | None = None) -> Draft
                 unsearched.add(path)
             else:
                 causes += (term for term in _past_terms(sample, path) if term.column not in clocks)
+                timed.update(delayed_causes(sample, path, effects))
+                exact.update(last_period_causes(sample, path, effects))
         timed.update(Dependency(c, e) for e in effects if e.table == table for c in causes)
+    timed = {exact.get(dependency, dependency) for dependency in timed}
     is_read_as_lags = cache(partial(spans_time, schema=schema))
     left, fates = [], {}
     for link in draft.candidates:

@@ -96,6 +96,6 @@ def interactions(
 def _is_narrow(sample: Sample, term: Term) -> bool:
     """One value a row, with few enough features to multiply."""
     is_single = not term.path.to_many or Form(term).is_count
-    if not is_single or term.is_past or sample.is_clock(term):
+    if not is_single or term.is_past:
         return False
     return 0 < len(sample.expansion(Form(term)).chosen().rows) < FEW_LEVELS

@@ -49,6 +49,7 @@ class System:
         self.outcome = next(m for m in mechanisms if m.spec.column == outcome)
         terms = [term for read in moving.values() for term in read]
         self.has_lags = any(term.is_past for term in terms)
+        self._delay = max((reader.ages(t)[1] for t in terms if t.window.skip), default=0)
         self._read = {column for term in terms for column in columns_behind(term)}
         drawn = [
             len(m.values)
@@ -70,7 +71,7 @@ class System:
             world = self._round(world, age)
             found.append(float(self.outcome.gains(world.reads[self.outcome.spec.column]).mean()))
             recent = np.abs(np.diff(found[-len(self.mechanisms) - 2 :]))
-            is_old = len(found) > len(self.mechanisms) and not periods
+            is_old = len(found) > len(self.mechanisms) + self._delay and not periods
             if is_old and recent.max() <= SMALL * NOTABLE * abs(found[-1]):
                 break
         return replace(world, periods=tuple(found))

@@ -12,6 +12,7 @@ A window in time goes inside the summary:
     previous([sale, customer, sale].amount)
     mean(earlier([sale, customer, sale].amount))
     count(recent([sale, customer, ticket], 30))
+    mean(recent(day.spend, 7, 6))
     not_later([sale, customer, ticket].minutes)
 """
 
@@ -42,9 +43,8 @@ _CUTS = [cut.value for cut in Cut if cut is not Cut.NONE]
 def write_variable(variable: Term, schema: Schema) -> str:
     path = write_path(variable.path, schema)
     read = path if variable.summary is Summary.COUNT else f"{path}.{written(variable.name)}"
-    cut, span = variable.window
-    if cut is Cut.RECENT:
-        read += f", {repr(float(span)).removesuffix('.0')}"
+    cut, *ages = variable.window
+    read += "".join(f", {repr(float(age)).removesuffix('.0')}" for age in ages if age)
     if cut is not Cut.NONE:
         read = f"{cut}({read})"
     return read if variable.summary is Summary.VALUES else f"{variable.summary}({read})"
@@ -122,7 +122,15 @@ def _read_window(text: str) -> tuple[Window, str]:
             f"{text!r} needs a span above 0, in days or in the units of the clock.",
             "Write it like recent([sale, customer, sale].amount, 30).",
         )
-    return Window.recent(float(span)), inner.strip()
+    before, _, longer = inner.rpartition(",")
+    if not _SPAN.fullmatch(longer):
+        return Window.recent(float(span)), inner.strip()
+    if not float(span) < float(longer) < math.inf:
+        raise RrcdError(
+            f"{text!r} skips all of its span.",
+            "Give the greater age first: recent(day.spend, 7, 6) is the day a week before.",
+        )
+    return Window.recent(float(longer), float(span)), before.strip()
 
 
 def _read_path(text: str, schema: Schema) -> tuple[Path, str]:

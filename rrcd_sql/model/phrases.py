@@ -13,11 +13,15 @@ from rrcd_sql.model.windows import Cut, Grain
 def in_words(term: Term, schema: Schema) -> str:
     if not term.is_past:
         return _through(term.path, schema)
-    owner, span = term.path.to_owner, term.window.span
+    owner, (_, span, skip) = term.path.to_owner, term.window
     if term.window.cut is Cut.RECENT:
         unit = "period" if scale_of(schema, term.path.base).grain is Grain.NUMBER else "day"
-        span, unit = (24 * span, "hour") if unit == "day" and span < 1 else (span, unit)
+        if unit == "day" and (skip or span) < 1:
+            span, skip, unit = 24 * span, 24 * skip, "hour"
         rows = f"the last {unit}" if span == 1 else f"the last {span:g} {unit}s"
+        if skip:
+            ages = f"{span:g}" if span - skip == 1 else f"{skip:g} to {span:g}"
+            rows = f"the rows {ages} {unit}s back"
     else:
         rows = "the previous row" if term.window.cut is Cut.PREVIOUS else "all earlier rows"
     if not owner.steps:

@@ -13,16 +13,28 @@ class Cut(StrEnum):
     NOT_LATER = "not_later"  # the rows up to the base row's moment, and at it
     PREVIOUS = "previous"  # those at the latest moment before it
     EARLIER = "earlier"  # all before it
-    RECENT = "recent"  # those before it by at most a span
+    RECENT = "recent"  # those before it by at most a span, and by more than a skip
 
 
 class Window(NamedTuple):
     cut: Cut = Cut.NONE
     span: float = 0.0  # in days, or in the units of a clock that is a number
+    skip: float = 0.0
 
     @staticmethod
-    def recent(span: float) -> Window:
-        return Window(Cut.RECENT, float(span))
+    def recent(span: float, skip: float = 0.0) -> Window:
+        return Window(Cut.RECENT, float(span), float(skip))
+
+    @staticmethod
+    def lag(periods: int, period: float) -> Window:
+        """The rows of that many periods ago. Periods that may vary, as months do, get some room.
+
+        >>> Window.lag(7, 1)[1:], Window.lag(2, 31)[1:]
+        ((7.0, 6.0), (77.5, 46.5))
+        """
+        ends = (periods, periods - 1) if period in (1, 7) else (periods + 0.5, periods - 0.5)
+        span, skip = (float(f"{end * period:.4g}") for end in ends)
+        return Window.recent(span, skip * (periods > 1))
 
     @property
     def is_past(self) -> bool:

@@ -96,7 +96,7 @@ class Past:
     def _history(self, path: Path, window: Window) -> History:
         key = "timeline", path.from_owner, bool(path.steps)
         timeline = self._kept(key, lambda: self._timeline(path))
-        owners, cutoffs = self._owners(path, window), self._cutoffs(path)
+        owners, cutoffs = self._owners(path, window), self._cutoffs(path, window)
         return History.of(timeline, owners, cutoffs, window.cut, self._span(path, window))
 
     def _timeline(self, path: Path) -> Timeline:
@@ -118,13 +118,14 @@ class Past:
         way = path.to_owner, watched_places(path, window, self._schema)
         return self._kept(("owners", *way), lambda: self._row_numbers(*way))
 
-    def _cutoffs(self, path: Path) -> Floats:
+    def _cutoffs(self, path: Path, window: Window) -> Floats:
         moments = self.moments(path.base)
         by_days = by_whole_days(self._schema, path.base, path.end)
-        return np.floor(moments / DAY) * DAY if by_days else moments
+        skip = window.skip * scale_of(self._schema, path.base).unit
+        return (np.floor(moments / DAY) * DAY if by_days else moments) - skip
 
     def _span(self, path: Path, window: Window) -> float:
-        return window.span * scale_of(self._schema, path.base).unit
+        return (window.span - window.skip) * scale_of(self._schema, path.base).unit
 
     def _where_dated(self, counts: Floats, path: Path) -> Values:
         return Values(np.where(np.isnan(self.moments(path.base)), np.nan, np.nan_to_num(counts)))
@@ -136,7 +137,7 @@ class Past:
             variable = Term(path, name).within(window)
             for summary in past_summaries(variable, self._schema):
                 wanted[variable.summarised(summary)] = Wanted(summary, f"value_{place}")
-        owners, cutoffs = self._owners(path, window), self._cutoffs(path)
+        owners, cutoffs = self._owners(path, window), self._cutoffs(path, window)
         bases = np.repeat(np.arange(len(owners)), owners.sizes)
         probes = pa.table({"base": bases, "owner": owners.rows, MOMENT: cutoffs[bases]})
         found = self._numbering.engine.run(

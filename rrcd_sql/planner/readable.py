@@ -69,7 +69,7 @@ def plain_name(term: Term) -> str:
     words = [
         "" if term.summary is Summary.VALUES else term.summary,
         term.window.cut if term.is_past else "",
-        f"{term.window.span:g}" if term.window.span else "",
+        *(f"{age:g}" for age in (term.window.span, term.window.skip) if age),
         term.path.end if term.path.steps else "",
         "" if term.summary is Summary.COUNT else term.name,
     ]
@@ -172,7 +172,10 @@ class _Flattening:
         values, bases = numbered("value", columns), numbered("base", up.key(0))
         events = down.select(owners | {MOMENT: down.moment(-1)} | values, distinct=False)
         several = path.to_owner.to_many
-        probes = up.select(bases | probed | {MOMENT: up.cutoff(path.end)}, distinct=several)
+        cutoff, unit = up.cutoff(path.end), scale_of(self.schema, self.base).unit
+        if window.skip:
+            cutoff = exp.Sub(this=cutoff, expression=number(window.skip * unit))
+        probes = up.select(bases | probed | {MOMENT: cutoff}, distinct=several)
         running = Running(
             self.statement,
             self.statement.define("events", events, write_path(path, self.schema)),
@@ -189,7 +192,7 @@ class _Flattening:
             )
             for term in terms
         }
-        span = window.span * scale_of(self.schema, self.base).unit
+        span = (window.span - window.skip) * unit
         places = running.summaries(window.cut, span, dict.fromkeys(wanted.values()))
         self.places |= {term: places[each] for term, each in wanted.items()}
 

@@ -31,7 +31,8 @@ from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.model.counts import term_of
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
-from rrcd_sql.model.windows import PREVIOUS
+from rrcd_sql.model.summaries import Summary
+from rrcd_sql.model.windows import PREVIOUS, Window
 from rrcd_sql.questions.plan import Plan, Stage, chain, reduced, seen_along
 from rrcd_sql.questions.question import Change, Question
 from rrcd_sql.questions.roles import Roles
@@ -142,6 +143,9 @@ class Adjustment:
             # With lags, the past of what moves cannot be held fixed, so it moves too.
             fed = {t for t in confounders if t.is_past and t.column in self.roles.later}
             fed |= {lag for lag in stage.lags if fed and lag.window == PREVIOUS}
+            if stage.lags and (earlier := self._before_last(fed)):
+                stage = stage._replace(lags=frozenset(t for t in stage.lags if t.window.skip))
+                fed |= earlier
             stage, confounders = stage._replace(moving=stage.moving | fed), confounders - fed
         forms = self._forms(stage, confounders, is_outcome and bool(direct))
         stage = stage._replace(moving=stage.moving | stage.lags & {f.variable for f in forms})
@@ -170,6 +174,18 @@ class Adjustment:
         return Adjusted(
             spec, stage.moving, frozenset(loose), frozenset(confounders), frozenset(unknown)
         )
+
+    def _before_last(self, fed: Collection[Term]) -> set[Term]:
+        """What decided the cause's last value, which confounds that lag as the last does the cause.
+
+        The feedback then carries the change on, so no longer lags of the cause are needed.
+        """
+        return {
+            Term(t.path, t.name, Summary.MEAN, Window.lag(2, self._sample.period(t.path)))
+            for t in fed
+            if t.window == PREVIOUS and t.column != self._question.cause
+            if self._sample.is_series(t.path) and not self._sample.cells(t).categorical
+        }
 
     def _forms(self, stage: Stage, confounders: set[Term], is_open: bool) -> Forms:
         """The model's own forms, the best of each new term, and whatever else predicts the column.
@@ -221,7 +237,8 @@ class Adjustment:
         sample, own = self._sample, term_of(stage.column, self._sample.schema)
         complete = {term for term in stage.moving if not term.is_past}
         used = np.all([sample.cells(own).known, *map(sample.recorded, complete)], axis=0)
-        lags = (term for term in stage.moving if term.is_past)
+        last = (t for t in confounders if t.window == PREVIOUS and t.column == stage.column)
+        lags = (term for term in (*stage.moving, *last) if term.is_past)
         complete |= {t for t in lags if np.mean(sample.recorded(t)[used]) >= 1 / 3}
         held = [f.variable for f in forms if f.is_cause and f.variable not in stage.moving]
         gaps = {t: np.count_nonzero(used & ~sample.recorded(t)) for t in held if not t.is_past}

@@ -62,6 +62,7 @@ def applies_to(total: Total) -> str:
         for t in terms
         if not sample.recorded(t).all()
     ]
+    gappy = list(dict.fromkeys(gappy))
     return f"the rows of {table} that have {listed(gappy)}" if gappy else f"all rows of {table}"
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.effect import Modifier, Part
+from rrcd_sql.model.effect import Design, Modifier, Part
 from rrcd_sql.model.paths import Path, Term, nearness, paths_from
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
@@ -119,6 +119,9 @@ class Modifiers:
         """What the change leaves as it is: the row's columns, its parents', then other rows'."""
         sample, roles, table = self._sample, self._roles, self._roles.question.outcome.table
         yield from filter(roles.may_hold, sample.nearby(table, roles.model.settings))
+        # What the time since a start does is shown by its design.
+        is_timeless = self._finding.design in (Design.ADJUSTMENT, Design.PANEL)
+        yield from [sample.clocks[table]] if is_timeless and table in sample.clocks else ()
         clocks = {clock.column for clock in sample.clocks.values()}
         paths = paths_from(sample.schema, table, min(roles.model.settings.max_hops, 2))
         others = (p for p in paths if p.end != table and not all(s.forward for s in p.steps))

@@ -79,8 +79,10 @@ class Changes:
         return features[rows]
 
     def _share(self, variable: Term) -> float:
-        span = variable.window.span
-        return self.age / max(span // self.reader.sample.period(variable.path), 1) if span else 1
+        if not variable.window.span:
+            return 1
+        skipped, oldest = self.reader.ages(variable)
+        return max(self.age - skipped, 0) / max(oldest - skipped, 1)
 
     def _moved(self, variable: Term) -> dict[Column, Floats]:
         known = self.past if variable.is_past else self.now
@@ -121,6 +123,11 @@ class Reader:
             return Multisets(Members.each(np.arange(len(cells))), self._values(term, changed))
         values = planner.past_of(term, self._values(Term.own(term.column), changed))
         return Multisets(cells.members, values)
+
+    def ages(self, term: Term) -> tuple[float, float]:
+        """How many whole periods a recent window skips, and how many it reaches back."""
+        period = self.sample.period(term.path)
+        return term.window.skip // period, term.window.span // period
 
     def origins(self, term: Term) -> Integers:
         """For a term with one value in a cell, the place of the base row that stands for it."""

@@ -36,7 +36,7 @@ from rrcd_sql.samples.gaps import recorded
 from rrcd_sql.samples.restating import restates
 from rrcd_sql.samples.seasons import ClockBasis
 from rrcd_sql.stats.arrays import Floats, Mask
-from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, FITTED_ROWS, SMALL
+from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, FITTED_ROWS, NOTABLE, SMALL
 from rrcd_sql.stats.grouping import Grouping
 
 SHARING_HOPS = 3  # judgement: the farthest neighbour whose rows are allowed to be alike
@@ -297,12 +297,22 @@ class Sample:
         return float((high - low) / 2 / max(np.nanmean(earlier), SMALL))
 
     def period(self, path: Path) -> float:
-        """Their spacing, or the clock's own step where rows share their moments."""
+        """The clock's own step, where rows share their moments or keep to it, or else the spacing."""
         if path not in self._common.periods:
             steps = np.diff(np.unique(self.planner.moments(path.base)))
             step = float(np.nanmedian(steps)) if len(steps) else 1.0
-            self._common.periods[path] = max(self.spacing(path), step)
+            is_series = self.is_series(path)
+            self._common.periods[path] = step if is_series else max(self.spacing(path), step)
         return self._common.periods[path]
+
+    def is_series(self, path: Path) -> bool:
+        """Whether the clock has even steps, at a quarter or more of which an owner has a row."""
+        moments = self.planner.moments(path.base)
+        steps = np.diff(np.unique(moments[~np.isnan(moments)]))
+        if len(steps) < 2:
+            return False
+        is_even = np.mean(np.abs(steps / np.median(steps) - 1) <= NOTABLE) >= 1 / 2
+        return bool(is_even and self.spacing(path) <= 4 * np.median(steps))
 
     def moments(self, table: str) -> Grouping | None:
         """The rows by their moment, in a dated table where some have the same."""

@@ -18,6 +18,7 @@ from rrcd_sql.model.effect import Check, Design, Figure, Series
 from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.names import listed
 from rrcd_sql.model.paths import Term
+from rrcd_sql.model.schema import Kind
 from rrcd_sql.questions.designs.contrast import Contrast
 from rrcd_sql.questions.designs.covariates import Covariates, terms_of
 from rrcd_sql.questions.designs.marks import binned

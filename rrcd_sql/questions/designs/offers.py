@@ -10,14 +10,18 @@ from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.samples.factors import Factor
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import ENOUGH, FEWEST, NOTABLE
 from rrcd_sql.stats.local_lines import has_enough
 
 
 def offers(rows: Rows) -> Iterator[str]:
-    if rows.states:
-        for term in rows.nearby(Kind):
+    """One row stands for each row of the cause, and only that row's columns and parents count."""
+    steps, units = rows.cause.path.steps, Factor.of_parent(rows.cause.path).codes(rows.sample)
+    rows = rows.only(np.isin(np.arange(len(rows)), np.unique(units, return_index=True)[1]))
+    for term in rows.nearby(Kind) if rows.states else ():
+        if term.path.steps[: len(steps)] == steps:
             if rows.sample.encoding(term.column).distinct == 2:
                 yield from _as_instrument(rows, term)
             elif rows.sample.schema.kind(term.column) is not Kind.CATEGORY:
@@ -57,6 +61,8 @@ def _as_threshold(rows: Rows, term: Term) -> Iterator[str]:
         if not has_enough(distances):
             continue
         sides = distances < 0, distances > 0
+        if min(map(np.count_nonzero, sides)) < 2 * ENOUGH:
+            continue
         nearest = (side & (np.abs(distances) <= _reach(np.abs(distances[side]))) for side in sides)
         below, above = (has[near].mean() for near in nearest)
         if above - below >= 1 - 2 * NOTABLE and np.any(has != sides[1]):
