@@ -37,7 +37,7 @@ from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
 from rrcd_sql.planner.readable import flatten_sql
 from rrcd_sql.questions.answer import answer
-from rrcd_sql.questions.question import Request, picked_items, read_question
+from rrcd_sql.questions.question import Request, picked_items, read_question, sample_for
 from rrcd_sql.result import Result
 from rrcd_sql.sources import Source, config_text, open_source
 from rrcd_sql.sources.derive import checked_condition
@@ -313,16 +313,19 @@ class Database:
         request = Request(
             by, percent, to, instead_of, level, where, per, design, instrument, threshold
         )
-        question = read_question(study.sample, ends[0], ends[1], request)
+        sample = sample_for(study.sample, ends[0], ends[1], self._resources)
+        question = read_question(sample, ends[0], ends[1], request)
         if where is not None:
             relations = {t.name: self._source.engine.relation(t.name) for t in self.schema.tables}
             condition = checked_condition(where, relations)
-            items = picked_items(study.sample, question.cause.table, condition)
+            items = picked_items(sample, question.cause.table, condition)
             question = dataclasses.replace(question, items=items)
         record = (result or self.discover(target=[cause, outcome], progress=progress))._record
         rules = resolve([restated(self._source.knowledge, self.schema)], study.schema)
         with _blas().limit(limits=1):
             model = FittedModel.of(record, study.sample, study.settings, rules)
+            if sample is not study.sample:
+                model = dataclasses.replace(model, sample=sample.in_time(model.sample.clocks))
             found = answer(model, question, request, self._source.dialect, Progress(progress))
         labelled = found.record.model_copy(update={"source": self._source.label})
         return Effect(labelled, self._files, found.rows)

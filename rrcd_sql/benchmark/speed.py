@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,13 +17,14 @@ from rrcd_sql.benchmark import baselines
 from rrcd_sql.benchmark.accuracy import timed_discovery
 from rrcd_sql.benchmark.cases import Case
 from rrcd_sql.benchmark.meters import peak_memory, run_command
+from rrcd_sql.benchmark.rollouts import WEEKS, time_rollout, write_rollout
 from rrcd_sql.benchmark.running import Job, in_new_process
 from rrcd_sql.benchmark.tables import Cell, Experiment, Table, percent, total_score
 from rrcd_sql.files import replacing
 from rrcd_sql.model.settings import check_choice
 from rrcd_sql.simulation import Model, Truth, company_model, dated_model, wide_model
 
-PARTS = ("small", "company", "huge", "wide", "broad", "tables", "events", "test", "help")
+PARTS = ("small", "company", "huge", "wide", "broad", "tables", "events", "rollout", "test", "help")
 COMPANY_SIZES = (1_000, 10_000, 100_000, 1_000_000)
 HUGE_SIZE = 10_000_000
 MEMORY_LIMIT = "4GB"
@@ -57,6 +59,7 @@ def speed(models: Sequence[Model], parts: Sequence[str], scale: float, seed: int
         ("tables", _tenfold, ([Case(wide(n, 3 * n), scaled(1000), seed=seed) for n in counts],)),
         ("events", _tenfold, (dated,)),
         ("events", _tenfold, ([replace(case, crowded=True) for case in dated],)),
+        ("rollout", _rollouts, ([scaled(10_000), scaled(100_000)], seed)),
         ("test", _one_test, (scaled(100_000),)),
         ("help", _help, ()),
     ]
@@ -144,6 +147,19 @@ def _tenfold(cases: Sequence[Case]) -> list[Result]:
     smaller, larger = (result for case in cases for result in _large(case, MEMORY_LIMIT))
     times = larger["seconds"] / smaller["seconds"]
     return [smaller, larger | {"comparison": f"{times:.1f} × the time of the row above"}]
+
+
+def _rollouts(sizes: Sequence[int], seed: int) -> list[Result]:
+    results = []
+    for stores in sizes:
+        with tempfile.TemporaryDirectory(prefix="rrcd-benchmark-") as folder:
+            truth = write_rollout(Path(folder), stores, seed)
+            found = in_new_process(time_rollout, Path(folder))
+        found["comparison"] += f", truly {truth:.3f}"
+        results.append(found | {"work": f"a roll-out, {stores:,} owners × {WEEKS} periods"})
+    times = results[-1]["seconds"] / results[0]["seconds"]
+    results[-1]["comparison"] += f"; {times:.1f} × the time of the row above"
+    return results
 
 
 def _described(case: Case, found: Result, remark: str = "") -> Result:

@@ -151,7 +151,8 @@ def speed(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="small, company, huge, wide, broad, tables, events, test or help. May be repeated."
+            help="small, company, huge, wide, broad, tables, events, rollout, test or help. "
+            "May be repeated."
         ),
     ] = None,
     scale: Annotated[

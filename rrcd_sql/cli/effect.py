@@ -32,12 +32,32 @@ def effect(
     per: Annotated[
         str | None, Option(metavar="COLUMN", help="Also give the effect within each level of this.")
     ] = None,
+    design: Annotated[
+        str | None,
+        Option(
+            metavar="D",
+            help="adjustment, panel, rollout, synthetic, interrupted or threshold. By default it "
+            "is recognised from the tables.",
+        ),
+    ] = None,
+    instrument: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Moves the cause, and nothing else. May be repeated."),
+    ] = None,
+    threshold: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="COLUMN CUTOFF", help="From this cutoff on, the cause is likelier."),
+    ] = None,
     result: Annotated[
         Path | None, Option(metavar="FILE", help="Use this result JSON, and do not discover.")
     ] = None,
     config: options.ConfigOption = None,
     json: options.JsonOption = None,
     report: options.ReportOption = None,
+    rows: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write each row's own effect to this .csv or .parquet file."),
+    ] = None,
 ) -> None:
     """Estimate how much one column would move if you changed another.
 
@@ -46,10 +66,13 @@ def effect(
       rrcd effect sample_dbs/company employee.competence product.success --by 0.1
     """
     from rrcd_sql.report.effect_text import effect_text, other_warnings
+    from rrcd_sql.report.flattened import check_table_target, write_table
 
     if report:
         ending_of(report, (".html",))
-    targets = (report, Path(json) if json and json != "-" else None)
+    if rows:
+        check_table_target(rows)
+    targets = (report, rows, Path(json) if json and json != "-" else None)
     check_targets(filter(None, targets), source, config, result)
     stored = rrcd_sql.Result.load(result) if result else None
     with connection.open(source, config) as database, console.progress() as progress:
@@ -63,6 +86,9 @@ def effect(
             where=where,
             level=level,
             per=per,
+            design=design,
+            instrument=instrument,
+            threshold=threshold,
             result=stored,
             progress=progress,
         )
@@ -72,3 +98,6 @@ def effect(
     if report:
         found.save(report)
         console.say(f"Wrote {report}.")
+    if rows:
+        write_table(found.to_frame(), rows)
+        console.say(f"Wrote {rows}.")

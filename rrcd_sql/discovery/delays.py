@@ -33,7 +33,7 @@ def last_period_causes(
 ) -> Iterator[tuple[Dependency, Dependency]]:
     """Where the previous row acts only if no gap follows it, the last period takes its place."""
     causes, effects = _ends(sample, path, effects)
-    if not (causes and effects):
+    if not (causes and effects) or sample.spacing(path) < (1 + NOTABLE) * sample.period(path):
         return
     sample, rows = sample.at_most(FITTED_ROWS), Term.rows_in(path)
     is_next = sample.numbers(rows.within(Window.lag(1, sample.period(path)))) > 0

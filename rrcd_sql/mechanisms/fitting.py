@@ -19,7 +19,7 @@ from rrcd_sql.model.paths import Term
 from rrcd_sql.samples.encoding import Family
 from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.absorbing import Within, regress_within
+from rrcd_sql.stats.absorbing import Levels, Within, regress_within
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import FEWEST
 from rrcd_sql.stats.glm import IDENTITY, Solution, regress, regress_levels
@@ -55,6 +55,7 @@ class Fitter:
         self._observed = observed
         self._solutions: dict[tuple[Family, Forms], list[Solution]] = {}
         self._within: dict[tuple[Family, Forms], Within] = {}
+        self._beyond: dict[Form, Floats] = {}
         self._starts: dict[tuple[Family, int], Floats] = {}
 
     def shaped(self, loose: Collection[Form]) -> Spec:
@@ -122,9 +123,16 @@ class Fitter:
         )
 
     def _absorbed(self, spec: Spec) -> Within:
+        """Each form loses its plain levels once. What is left of it is then quick to solve for."""
         observed, key = self._observed, (spec.family or Family.NORMAL, spec.forms)
         if key not in self._within:
-            link, design = self._law(spec).links[0], observed.design(spec.forms)
+            levels = Levels(observed.groups, np.ones(len(observed.rows)))
+            for form in set(spec.forms) - self._beyond.keys():
+                self._beyond[form] = levels.removed(observed.features[form].astype(float))
+            design = np.vstack(
+                [np.zeros(len(observed.rows)), *(self._beyond[f] for f in spec.forms)]
+            )
+            link = self._law(spec).links[0]
             self._within[key] = regress_within(link, design, observed.values, observed.groups)
         return self._within[key]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -65,9 +65,16 @@ class Regression:
             predictors[:, self.rows] = fit.predictor + nudge @ fit.features
         return predictors
 
-    def beyond_levels(self, features: Floats) -> Floats:
-        """What the absorbed levels leave of some features of the fitted rows."""
-        return self.within.levels.removed(features) if self.within else features
+    def beyond_levels(self, values: Floats) -> Floats:
+        """What the absorbed levels leave of some values of the fitted rows."""
+        return values - self.within.levels.fitted(values) if self.within else values
+
+    def features_of(self, forms: Iterable[Form]) -> Floats:
+        """In the fitted rows, beyond the absorbed levels."""
+        if not self.within:
+            return self.observed.design(tuple(forms))[1:]
+        every = self.within.features
+        return np.vstack([every[:0], *(every[self.places[form]] for form in forms)])
 
     def gains(self, changes: Changes) -> Floats:
         after, before = map(self.law.means, (self._shifted(changes), self.predictors))

@@ -26,6 +26,7 @@ from rrcd_sql.planner.expressions import Expression, expression_of
 from rrcd_sql.planner.fan_out import FanOut, count_walks, fan_out
 from rrcd_sql.planner.lists import as_members, run_path, spread, transposed
 from rrcd_sql.planner.numbering import Numbering
+from rrcd_sql.planner.owners import of_whole_owners
 from rrcd_sql.planner.past import Past
 from rrcd_sql.planner.syntax import unused
 from rrcd_sql.planner.triple_table import each_first_once_sql, triple_rows_sql
@@ -88,6 +89,7 @@ class Planner:
         self._too_large = frozenset(self._samples)  # to be held whole
         self._subsets: Mapping[str, Integers] = {}
         self._origin: Planner | None = None
+        self._by_owners: str | None = None  # the table whose sample is of whole owners
 
     @property
     def origin(self) -> Planner:
@@ -240,13 +242,29 @@ class Planner:
         larger = {table: count for table, count in rows.items() if self.rows(table) > count}
         if not larger:
             return self
-        other = copy.copy(self)
-        other._origin = self._origin or self
-        other._samples = self._samples | {
-            table: self.items(table)[self._draw(table, self.rows(table), count)]
-            for table, count in larger.items()
+        drawn = {
+            t: self.items(t)[self._draw(t, self.rows(t), count)] for t, count in larger.items()
         }
-        other._subsets = {t: places for t, places in self._subsets.items() if t not in larger}
+        other = self._with_samples(drawn)
+        other._origin = self._origin or self
+        return other
+
+    def by_owners(self, cause: Term) -> Planner:
+        """If the term's base is dated and sampled, a planner whose sample is of whole owners."""
+        table = cause.path.base
+        is_own = all(step.forward for step in cause.path.steps)
+        if not (is_own and table in self._too_large and self.schema.table(table).clock):
+            return self
+        if (items := of_whole_owners(self._numbering, cause, self.rows(table), self.seed)) is None:
+            return self
+        other = self._with_samples({table: items})
+        other._by_owners = table
+        return other
+
+    def _with_samples(self, samples: Mapping[str, Integers]) -> Planner:
+        other = copy.copy(self)
+        other._samples = self._samples | dict(samples)
+        other._subsets = {t: places for t, places in self._subsets.items() if t not in samples}
         other._cache, other._fan_outs = ByteCache(self._cache.budget), {}
         return other
 
@@ -268,7 +286,10 @@ class Planner:
         paths = (term.walked for term in terms)
         fan_outs = {path: self._fan_out(path) for path in sorted(set(paths))}
         tables = [
-            f"{table}: used a seeded sample of {self._max_rows:,} of its "
+            f"{table}: used a seeded sample of whole owners, with {len(self._samples[table]):,} of "
+            f"its {self.schema.table(table).rows:,} rows."
+            if table == self._by_owners
+            else f"{table}: used a seeded sample of {self._max_rows:,} of its "
             f"{self.schema.table(table).rows:,} rows, each with its whole neighbourhood."
             for table in sorted(self._too_large)
             if any(path.base == table for path in fan_outs)

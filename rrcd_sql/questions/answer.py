@@ -30,7 +30,7 @@ from rrcd_sql.samples.sample import rows_to_fit
 
 
 class Answer(NamedTuple):
-    """`rows` has the key of each of the outcome's rows, its effect, and whether that was measured."""
+    """`rows` has the outcome's keys, each row's effect, and whether that was measured."""
 
     record: EffectRecord
     rows: pa.Table
@@ -56,7 +56,7 @@ def answer(
     finding, plain = recognition.finding(), None
     if finding.design is not Design.ADJUSTMENT:
         with suppress(RrcdError):  # too few rows for all that it would hold fixed
-            plain = recognition.plain.usual
+            plain = recognition.plain.beside(finding)
 
     progress.announce("Looking for groups")
     modifiers = Modifiers(finding, roles)
@@ -81,7 +81,7 @@ def answer(
         rows=int(finding.applies.sum()),
         changed_share=float(picked.sum() / is_known.sum()),
         unadjusted=explanation.unadjusted(finding.sample, question, finding.doses, finding.applies),
-        adjustment=plain and Estimated(**plain.interval._asdict()),
+        adjustment=Estimated(**plain.interval._asdict()) if plain else None,
         modifiers=tuple(modifiers.found()),
         figures=tuple(finding.figures),
         routes=tuple(finding.routes),

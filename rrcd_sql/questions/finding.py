@@ -57,9 +57,9 @@ class Finding:
     sample: Sample
     applies: Mask
     among: Callable[[Mask], Interval]
-    scores: Scores | None = None
-    reach: Reach | None = None
-    doses: Doses | None = None
+    scores: Scores | None
+    reach: Reach
+    doses: Doses
     checks: Sequence[Check] = ()
     cautions: Sequence[str] = ()
     held: Sequence[str] = ()

@@ -35,9 +35,8 @@ def shifts_within_levels(roles: Roles, total: Total) -> Iterator[tuple[Column, f
     dose, step = (numbers[outcome.rows] for numbers in total.doses)
     moving = total.adjusted[question.outcome].moving
     held = tuple(form for form in outcome.spec.forms if moving.isdisjoint(form.variables))
-    both = np.vstack([np.nan_to_num(dose - np.nanmean(dose)), outcome.observed.design(held)[1:]])
-    x, *others = outcome.beyond_levels(both)
-    x = partialled(x, np.array(others))
+    x = outcome.beyond_levels(np.nan_to_num(dose - np.nanmean(dose)))
+    x = partialled(x, outcome.features_of(held))
     r = (outcome.values - outcome.law.means(outcome.predictors)[0])[outcome.rows]
     for term in crowded:
         levels = np.nan_to_num(sample.cells(term).means()[outcome.rows] + 1).astype(int)

@@ -82,7 +82,7 @@ class Modifiers:
             return reach * finding.interval.estimate / (reach[places].mean() or 1)
         features = [np.ones(len(reach)), *(shape.of(whole) for shape in self._shapes)]
         if scores.gains is None or not scores.gains.any():
-            return reach * (_fitted(scores, np.array(features)[:, places]) @ features)
+            return np.asarray(reach * (_fitted(scores, np.array(features)[:, places]) @ features))
         # A mechanism knows the rows that it was fitted on. The others are like its usual one.
         fitted, reach = places[finding.applies], reach.copy()
         gains = np.full(len(reach), scores.gains[scores.gains != 0].mean())
@@ -188,7 +188,8 @@ class _Search:
 
     def _sums(self, bins: Bins, values: Floats) -> Floats:
         """In each half and bin, but for the rows with no value."""
-        return np.bincount(self._cells[bins], values, 2 * len(bins) + 2).reshape(-1, 2).T[:, :-1]
+        sums = np.bincount(self._cells[bins], values, 2 * len(bins) + 2).astype(float)
+        return sums.reshape(-1, 2).T[:, :-1]
 
 
 def _best_shape(bins: Bins, sums: Floats, masses: Floats) -> _Shape:

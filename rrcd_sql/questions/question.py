@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError, first_paragraph, suggest
 from rrcd_sql.model.effect import Design
 from rrcd_sql.model.multisets import Values, shown
@@ -109,6 +110,15 @@ class Question:
         values = sample.numbers(Term.own(self.cause))
         is_held = all(change.how == "to" and change.size in values for _, change in self.arms)
         return is_held and sample.encoding(self.cause).distinct <= FEW_LEVELS
+
+
+def sample_for(sample: Sample, cause: Column, outcome: Column, resources: Resources) -> Sample:
+    """A sample of rows would leave a design too few of each owner, and miss a rare change."""
+    sample.schema.kind(cause)
+    for way in shortest_paths(sample.schema, outcome.table, cause.table)[:1]:
+        if (planner := sample.planner.by_owners(Term(way, cause.name))) is not sample.planner:
+            return Sample.of(planner, resources)
+    return sample
 
 
 def read_question(sample: Sample, cause: Column, outcome: Column, asked: Request) -> Question:

@@ -27,13 +27,13 @@ def sensitivity(total: Total) -> Sensitivity:
     dose = total.doses.dose[outcome.rows]
     if not (known := ~np.isnan(dose)).any():
         return Sensitivity(needed=0.0)
-    ends = np.array([np.where(known, dose, dose[known].mean()), outcome.observed.values])
-    x, y = outcome.beyond_levels(ends)[:, known]
+    ends = np.where(known, dose, dose[known].mean()), outcome.observed.values
+    x, y = (outcome.beyond_levels(values)[known] for values in ends)
     read = total.worlds(total.question.change, 0)[0].reads[total.question.outcome]
     held = [form for form in outcome.spec.forms if not read.moves(form)]
 
     def features(forms: Iterable[Form]) -> Floats:
-        return outcome.beyond_levels(outcome.observed.design(tuple(forms))[1:])[:, known]
+        return outcome.features_of(forms)[:, known]
 
     def confounder(column: Column) -> Confounder:
         own = [form for form in held if form.is_cause and form.term.column == column]

@@ -15,11 +15,11 @@ NEGLIGIBLE = 0.005  # of the effect: it would print as 0%
 _MODELLED = (Design.ADJUSTMENT, Design.PANEL)  # whose effects come from the mechanisms
 
 _ASSUMED = {
-    Design.ROLLOUT: "It takes it that the changed rows would otherwise have moved as the others did.",
-    Design.SYNTHETIC: "It takes it that, without the change, an owner would have kept to its twin.",
-    Design.INTERRUPTED: "It takes it that the trend would have gone on, and nothing else began then.",
-    Design.THRESHOLD: "It takes it that nothing else changes at the cutoff.",
-    Design.INSTRUMENT: "It takes it that the instrument reaches the outcome through the cause alone.",
+    Design.ROLLOUT: "the changed rows would otherwise have moved as the others did",
+    Design.SYNTHETIC: "without the change, an owner would have kept to its twin",
+    Design.INTERRUPTED: "the trend would have gone on, and that nothing else began then",
+    Design.THRESHOLD: "nothing else changes at the cutoff",
+    Design.INSTRUMENT: "the instrument reaches the outcome through the cause alone",
 }
 
 
@@ -160,9 +160,10 @@ def _route(route: Route) -> str:
 
 
 def _directions(record: EffectRecord) -> Iterator[str]:
-    yield _ASSUMED.get(
-        record.design, f"It takes {record.cause} to be settled before {record.outcome}."
-    )
+    if record.design in _ASSUMED:
+        yield f"It assumes that {_ASSUMED[record.design]}."
+    else:
+        yield f"It takes {record.cause} to be settled before {record.outcome}."
     if record.alternatives:
         every = [record.estimate, *(other.estimate for other in record.alternatives)]
         untried = f", and {record.untried_alternatives} more were not tried"

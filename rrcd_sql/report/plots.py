@@ -6,6 +6,7 @@ import io
 import textwrap
 import threading
 import warnings
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
 
@@ -14,7 +15,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from rrcd_sql.model import effect
 from rrcd_sql.model.record import Plot
+from rrcd_sql.model.schema import Kind
 from rrcd_sql.report.escaping import shortened, visible
 
 _STYLE: dict[Any, Any] = {
@@ -31,16 +34,24 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 _DAYS, _EPOCH = " (days since 1970)", date(1970, 1, 1)  # how a label marks dates
+_GREY = "#4b5563"
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's style is global
 
 
 def plot_svg(plot: Plot, colour: str, *, band: bool = False) -> bytes:
+    return _svg(lambda: _figure(plot, colour, band))
+
+
+def design_svg(drawn: effect.Figure, colour: str) -> bytes:
+    return _svg(lambda: _design_figure(drawn, colour))
+
+
+def _svg(draw: Callable[[], Figure]) -> bytes:
     with _ONE_AT_A_TIME, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the letters, and has more fonts than matplotlib measures with.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         svg = io.BytesIO()
-        figure = _figure(plot, colour, band)
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        draw().savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
         return svg.getvalue()
 
 
@@ -70,6 +81,34 @@ def _figure(plot: Plot, colour: str, band: bool) -> Figure:
             axes.errorbar(causes, effects, yerr=margins, **style)
         _number_axis(axes.xaxis, plot.cause_label)
         _number_axis(axes.yaxis, plot.effect_label)
+    return figure
+
+
+def _design_figure(drawn: effect.Figure, colour: str) -> Figure:
+    """The first series has the colour. Any other is what it is held against, and is grey."""
+    figure = Figure(figsize=(5.4, 3.1), layout="constrained")
+    axes = figure.add_subplot()
+    for place, series in enumerate(drawn.series):
+        xs, ys = zip(*((mark.x, mark.y) for mark in series.marks), strict=True)
+        style: dict[str, Any] = {"color": _GREY if place else colour, "markersize": 4}
+        [line] = axes.plot(
+            xs, ys, ("--" if place and series.label else "-") if series.joined else "o", **style
+        )
+        # Matplotlib hides a label that starts with an underscore.
+        line.set_label(f" {shortened(visible(series.label), 40)}" if series.label else "_")
+        if spans := [(m.x, m.low, m.high) for m in series.marks if m.low is not None]:
+            axes.vlines(*zip(*spans, strict=True), color=colour, linewidth=1)
+            axes.axhline(0, color=_GREY, linewidth=0.8)
+    axes.axvline(drawn.divide, color=_GREY, linestyle=":", linewidth=1.2)
+    if any(series.label for series in drawn.series):
+        figure.legend(frameon=False, loc="outside upper left", ncols=2)
+    _number_axis(axes.xaxis, drawn.x_label + _DAYS * (drawn.x_kind is Kind.DATE))
+    _number_axis(axes.yaxis, drawn.y_label)
+    if (
+        all(1000 <= mark.x < 3000 for series in drawn.series for mark in series.marks)
+        and drawn.x_kind is not Kind.DATE
+    ):
+        axes.xaxis.set_major_formatter("{x:g}")  # years have no comma
     return figure
 
 

@@ -297,7 +297,7 @@ class Sample:
         return float((high - low) / 2 / max(np.nanmean(earlier), SMALL))
 
     def period(self, path: Path) -> float:
-        """The clock's own step, where rows share their moments or keep to it, or else the spacing."""
+        """The spacing, or the clock's own step where rows keep to it or share their moments."""
         if path not in self._common.periods:
             steps = np.diff(np.unique(self.planner.moments(path.base)))
             step = float(np.nanmedian(steps)) if len(steps) else 1.0

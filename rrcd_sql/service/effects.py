@@ -8,22 +8,24 @@ import sys
 import threading
 import traceback
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
 import rrcd_sql
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError
-from rrcd_sql.model.effect import EffectRecord
+from rrcd_sql.model.effect import Design, EffectRecord
 from rrcd_sql.redaction import redacted
 from rrcd_sql.service.dispatcher import stop
 from rrcd_sql.service.offers import Offer
 from rrcd_sql.service.worker import stop_when_told
 
 MOST_SECONDS = 300
+MOST_INSTRUMENTS = 20
 
 Value = str | bool | float
+Name = Annotated[str, Field(max_length=255)]
 
 
 class EffectRequest(BaseModel):
@@ -39,6 +41,13 @@ class EffectRequest(BaseModel):
     instead_of: Value | None = Field(None, description="What to compare `to` with.")
     level: Value | None = Field(None, description="If the outcome is a category, what to count.")
     per: str | None = Field(None, max_length=255, description="A category to break it down by.")
+    design: Design | None = Field(None, strict=False, description="By default, it is recognised.")
+    instrument: list[Name] | None = Field(
+        None, max_length=MOST_INSTRUMENTS, description="Columns that move the cause alone."
+    )
+    threshold: tuple[Name, str | float] | None = Field(
+        None, strict=False, description="A column, and the cutoff from which the cause is likelier."
+    )
 
 
 class BusyError(RrcdError):

@@ -45,7 +45,7 @@ class Past(NamedTuple):
 
     @staticmethod
     def of(term: Term, skeleton: Skeleton, moments: Moments) -> Past:
-        path, (cut, span) = term.path, term.window
+        path, (cut, span, skip) = term.path, term.window
         now, then = moments[path.base], moments[path.end]
         # One sorted line of time, in which each owner has a stretch of its own.
         stretch = max(now.max(), then.max()) + 1
@@ -53,8 +53,9 @@ class Past(NamedTuple):
         places = _owners(path.from_owner.reverse(), skeleton) * stretch + then
         order = np.argsort(places)
         since = np.maximum(now - span * DAY, 0) if cut is Cut.RECENT else np.zeros(len(now))
+        until = np.ceil(np.maximum(now - skip * DAY, 0)).astype(np.int64) if skip else now
         start = np.searchsorted(places[order], owners * stretch + np.ceil(since).astype(np.int64))
-        stop = np.searchsorted(places[order], owners * stretch + now)
+        stop = np.searchsorted(places[order], owners * stretch + until)
         start = np.maximum(start, stop - 1) if cut is Cut.PREVIOUS else start
         return Past(order, np.where(owners == NO_PARENT, stop, start), stop)
 

@@ -103,14 +103,14 @@ def regress_within(
     """Iteratively reweighted least squares, for the identity or the log link."""
     weights = np.ones(len(response)) if weights is None else weights
     start = (response + np.average(response, weights=weights)) / 2
-    predictor, deviance = link.inverse(start), np.inf
+    predictor, deviance, left = link.inverse(start), np.inf, features
     for _ in range(MOST_STEPS):
         means = link.mean(predictor)
         # A group of zeros has a mean that falls without end.
         variances = np.maximum(link.variance(means), RIDGE * link.variance(start).mean())
         working = np.where(weights > 0, predictor + (response - means) / variances, 0)
         levels = Levels(factors, weights * variances)
-        left, fitted = levels.removed(features), levels.fitted(working)
+        left, fitted = levels.removed(left), levels.fitted(working)
         slopes = least_squares(left, working - fitted, levels.weights) if len(left) else np.zeros(0)
         predictor, before = fitted + slopes @ left, deviance
         deviance = float(link.deviance(response, link.mean(predictor)) @ weights)

@@ -48,8 +48,7 @@ def fading(causes: Floats, effects: Floats, near: Mask, far: Mask) -> Iterator[t
 
     (whole, whole_error), (left, left_error) = slopes(near), slopes(far)
     bar = z_score(UNUSUAL) * np.hypot(whole_error / 2, left_error)
-    for cause, effect in np.argwhere(np.abs(whole) / 2 - np.abs(left) > bar):
-        yield cause, effect
+    return zip(*np.nonzero(np.abs(whole) / 2 - np.abs(left) > bar), strict=True)
 
 
 def _news(series: Floats) -> Floats:

@@ -47,4 +47,5 @@ def simplex_weights(features: Floats, response: Floats, ridge: float) -> Floats:
     loss = np.vstack([apart, ridge * np.eye(len(features))])
     system = np.vstack([loss / np.abs(loss).max(), np.ones(len(features))])
     weights: Floats = optimize.nnls(system, np.eye(1, len(system), len(loss))[0])[0]
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights

@@ -60,6 +60,13 @@ class Comparison:
         """On the few rows."""
         return self._in_time or self._aside.total(self._stages(self._plan_for(self._roles)))
 
+    def beside(self, finding: Finding) -> Total | None:
+        """What it would say in place of another design, with carry-over if that modelled some."""
+        if finding.design is Design.PANEL and finding.periods:
+            return self.usual
+        at_once = reduced(chain(self._roles, lags=False), self._roles)
+        return self._aside.total(self._stages(at_once)) if at_once else None
+
     @cached_property
     def total(self) -> Total:
         """Few terms leave room for more rows than they were chosen on."""

@@ -76,6 +76,8 @@ def instrumented(rows: Rows, instruments: Sequence[Term]) -> Finding:
         np.ones(len(rows), bool),
         contrast.among,
         contrast.scores(found.estimate),
+        rows.reach,
+        rows.doses,
         checks=[
             strength(contrast.slope.of(rows.dose), len(movers), names, rows),
             *_units(contrast, names),
@@ -92,9 +94,9 @@ def strength(first: Interval, instruments: int, names: str, rows: Rows) -> Check
     """`first` is the cause's coefficient on the best blend of so many instruments."""
     noise = (first.margin / z_score(CHANCE / 2)) ** 2 * instruments
     failure = (
-        f"{names} moves {rows.question.cause} only weakly (F = {first.estimate**2 / noise:.1f}, and "
-        f"{LEAST_F} is wanted), so the least other route would swamp the effect; use more rows, or "
-        "a stronger instrument."
+        f"{names} moves {rows.question.cause} only weakly (F = {first.estimate**2 / noise:.1f}, "
+        f"and {LEAST_F} is wanted), so the least other route would swamp the effect; use more "
+        "rows, or a stronger instrument."
         if first.estimate**2 < LEAST_F * noise
         else None
     )

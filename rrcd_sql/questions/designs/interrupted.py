@@ -78,6 +78,8 @@ def interrupted(rows: Rows) -> Finding:
         rows.has,
         contrast.among,
         contrast.scores(found.estimate)._replace(units=factors[0]) if owners else None,
+        rows.reach,
+        rows.doses,
         checks=list(_checks(contrast, moments, found)),
         cautions=list(
             covariates.cautions(rows, found, lambda f: bare.holding(rows.features(f)).interval)

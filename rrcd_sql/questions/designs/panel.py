@@ -49,7 +49,7 @@ class Panel:
 
     @cached_property
     def is_fed_back(self) -> bool:
-        """Whether the cause follows the owner's last outcome, so much that the answer turns on it."""
+        """Whether the cause follows the owner's last outcome, and the answer turns on that."""
         dose, outcome = self.rows.dose, self.rows.outcome
         past = np.array([self._shifted(outcome, -1), self._shifted(dose, -1)])
         fits = [self._slope(f) for f in (past, np.vstack([dose, past]), np.vstack([dose, past[1]]))]
@@ -70,7 +70,7 @@ class Panel:
         return check("feedback", passing, failure if self.is_fed_back else None)
 
     def _future(self) -> Check | None:
-        """What comes later cannot be a cause, so if it seems to be, the present may only seem so."""
+        """What comes later is no cause. If it seems to be one, the present may only seem so."""
         rows, dose = self.rows, self.rows.dose
         forms = tuple(
             form
@@ -83,9 +83,9 @@ class Panel:
         slope, kept = found
         later, (_, now, *_) = slope.of(rows.outcome[kept]), slope.coefficients(rows.outcome[kept])
         failure = (
-            f"The next period's {rows.question.cause} seems to have {abs(later.estimate / (now or 1)):.0%} "
-            "of the effect already, so something unrecorded moves both, or the outcome moves the "
-            "cause; look for a roll-out, a threshold or an instrument."
+            f"The next period's {rows.question.cause} seems to have half as much effect already, "
+            "or more, so something unrecorded moves both, or the outcome moves the cause; look for "
+            "a roll-out, a threshold or an instrument."
         )
         is_felt = later.is_clear(UNUSUAL) and 2 * abs(later.estimate) >= abs(now)
         return check(
@@ -139,9 +139,9 @@ def find_panel(rows: Rows) -> Panel:
     panel = Panel(rows, owners, period)
     left = rows.dose - Levels(panel.factors, np.ones(len(rows))).fitted(rows.dose)
     if left.var() <= CLEAR * rows.dose.var():
+        nouns = listed([factor.noun(sample) for factor in (*owners, period)])
         raise UnsupportedError(
-            f"{cause} hardly varies beyond its {listed([f.noun(sample) for f in (*owners, period)])}"
-            ", so no owner can be compared with itself.",
+            f"{cause} hardly varies beyond its {nouns}, so no owner can be compared with itself.",
             "Leave the design out.",
         )
     return panel

@@ -68,6 +68,8 @@ class _Rollout:
             has,
             self._among,
             Scores(self._fit.weights(has) * self._fit.gaps, has / has.sum(), starts.units),
+            rows.reach,
+            rows.doses,
             checks=[self._owners(), *filter(None, [self._trends(found)])],
             cautions=[*self._cautions(found)],
             held=[*(f.level_label(rows.sample) for f in levels), *map(rows.sample.name, held)],

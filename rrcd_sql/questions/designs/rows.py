@@ -104,6 +104,10 @@ class Rows:
         return self.question.outcome.table
 
     @property
+    def doses(self) -> Doses:
+        return Doses(self.dose, self.step)
+
+    @property
     def has(self) -> Mask:
         """The rows whose flag is on."""
         return self.dose > 0
@@ -133,7 +137,7 @@ class Rows:
         return replace(self, sample=sample, outcome=outcome, dose=dose, step=step)
 
     def as_asked(self, unit: Finding) -> Finding:
-        """From a finding on these rows for one unit of the dose, that for the change asked about."""
+        """From a finding on these rows for one unit of the dose, that for the change asked."""
         question, moved, cautions = self.question, self.step != 0, list(unit.cautions)
         slope, base = unit.interval, self.reach.sample
         if question.items is not None:
@@ -158,8 +162,6 @@ class Rows:
             interval=found,
             among=lambda kept: unit.among(kept).times(self.step[kept].mean()),
             scores=unit.scores and unit.scores._replace(moves=unit.scores.moves * each),
-            reach=self.reach,
-            doses=Doses(self.dose, self.step),
             cautions=[*cautions, *base.planner.notices(unit.terms)],
             periods=[_times(period, self.step.mean()) for period in unit.periods],
             curve=list(curve(base, question, sizes, of_other)),

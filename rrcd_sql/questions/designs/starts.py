@@ -34,7 +34,7 @@ from rrcd_sql.stats.conventions import (
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """Each `owner` gets a level. The change came to whole `units`, which are owners or hold some."""
+    """Each `owner` gets a level. The change came to whole `units`: owners, or groups of them."""
 
     rows: Rows
     owner: Factor
@@ -139,7 +139,7 @@ class _Order:
         )
 
     def is_beyond(self, level: float) -> bool:
-        """K flags fall on n rows in C(n, K) ways, and at the ends of G owners in C(K + G − 1, K)."""
+        """K flags fall on n rows in C(n, K) ways, and last in G owners in C(K + G − 1, K)."""
         rows, flags, owners = len(self._has), int(self._has.sum()), len(self._first)
         ends = min(_log_choose(flags + owners - 1, flags), np.log1p(np.bincount(self.owners)).sum())
         return bool(ends - _log_choose(rows, flags) < math.log(level))

@@ -92,6 +92,9 @@ def synthetic(starts: Starts) -> Finding:
         rows.sample,
         applies,
         among,
+        None,
+        rows.reach,
+        rows.doses,
         checks=[
             check("owners", "Enough owners did not change.", few if donors < FEWEST else None),
             _fit(cases, [f"{noun} {name}" for name in names], effect),

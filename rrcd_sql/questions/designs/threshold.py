@@ -116,6 +116,8 @@ class _Threshold:
             np.ones(len(rows), bool),
             lines.among,
             lines.scores(found.estimate),
+            rows.reach,
+            rows.doses,
             checks=[
                 *([] if self._is_sharp else [strength(first, 1, "The cutoff", rows)]),
                 self._heap(),
