@@ -1,4 +1,4 @@
-"""What a release has promised. Lines may be added to public.txt, but never changed or removed."""
+"""What a release has promised. public.txt may gain lines and keywords, and never loses one."""
 
 import inspect
 from pathlib import Path

@@ -16,10 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rrcd_sql.errors import RrcdError
+from rrcd_sql.independence.queries import Hypothesis, fast_backend
 from rrcd_sql.model.effect import Design, Modifier, Part
 from rrcd_sql.model.paths import Path, Term, nearness, paths_from
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.model.summaries import Summary
+from rrcd_sql.questions.doses import nearest_cause
 from rrcd_sql.questions.finding import Finding, Scores
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.bins import Bins
@@ -30,6 +32,7 @@ from rrcd_sql.stats.arrays import Floats, Integers, Mask
 from rrcd_sql.stats.conventions import (
     CHANCE,
     ENOUGH,
+    FITTED_ROWS,
     MOST_CELLS,
     MOST_NEAR,
     MOST_TRIED,
@@ -91,7 +94,7 @@ class Modifiers:
         if self._shapes:
             gains = _fitted(scores, np.array([*features, gains])[:, places]) @ [*features, gains]
         short = finding.interval.estimate - (reach * gains)[fitted].mean()
-        return reach * (gains + short / reach[fitted].mean())
+        return np.asarray(reach * (gains + short / reach[fitted].mean()))
 
     @cached_property
     def _shapes(self) -> list[_Shape]:
@@ -118,7 +121,7 @@ class Modifiers:
     def _candidates(self) -> Iterator[Term]:
         """What the change leaves as it is: the row's columns, its parents', then other rows'."""
         sample, roles, table = self._sample, self._roles, self._roles.question.outcome.table
-        yield from filter(roles.may_hold, sample.nearby(table, roles.model.settings))
+        yield from filter(self._stays, sample.nearby(table, roles.model.settings))
         # What the time since a start does is shown by its design.
         is_timeless = self._finding.design in (Design.ADJUSTMENT, Design.PANEL)
         yield from [sample.clocks[table]] if is_timeless and table in sample.clocks else ()
@@ -132,6 +135,19 @@ class Modifiers:
                     term = Term(path, name, summary if path.to_many else Summary.VALUES)
                     if roles.may_hold(term) and term.column not in clocks:
                         yield term
+
+    def _stays(self, term: Term) -> bool:
+        """A column that acts only with the cause is easily drawn as its effect. But one that does
+        not go with the cause is not moved by it, whatever the arrows say.
+        """
+        roles, question = self._roles, self._roles.question
+        is_later = any(late == term.column for _, late in roles.model.known)
+        if roles.may_hold(term) or is_later or term.column in (question.cause, question.outcome):
+            return roles.may_hold(term)
+        sample = self._sample.at_most(FITTED_ROWS)
+        cause, groupings = nearest_cause(sample.schema, question), sample.groupings(term.path.base)
+        asked = Hypothesis(cause, term, groupings=groupings, shape=False)
+        return fast_backend(sample, asked).p_value >= CHANCE
 
     def _groups(self, shapes: Sequence[_Shape]) -> Iterator[tuple[str, Mask]]:
         """The sides of a column's steps, or the thirds of its line."""

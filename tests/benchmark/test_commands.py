@@ -69,6 +69,14 @@ def test_speed_on_a_source_is_that_of_the_command():
     assert 5 < int(row["comparison"].split()[0]) < 40
 
 
+def test_a_rollout_is_timed_at_two_sizes_and_held_against_its_truth():
+    small, large = benchmark("speed --only rollout --scale 0.003")
+    assert large["work"] == "a roll-out, 300 owners × 100 periods"
+    assert "× the time of the row above" in large["comparison"]
+    design, low, _, high, _, truth = small["comparison"].replace(",", "").split()
+    assert (design, float(low) < float(truth) < float(high)) == ("rollout:", True)
+
+
 def test_a_crowded_case_gives_one_owner_a_tenth_of_the_events():
     with Case(dated_model(), 200, crowded=True).saved("data") as (folder, _):
         owners = pd.read_parquet(folder / "sale.parquet").customer_id

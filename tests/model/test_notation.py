@@ -9,7 +9,7 @@ from rrcd_sql.model.schema import ForeignKey, Kind, Schema, Table
 from rrcd_sql.model.summaries import Summary
 from rrcd_sql.model.windows import NO_WINDOW, PREVIOUS, Window
 
-WINDOWS = NO_WINDOW, PREVIOUS, Window.recent(30), Window.recent(1 / 86400)
+WINDOWS = NO_WINDOW, PREVIOUS, Window.recent(30), Window.recent(7, 6), Window.recent(1 / 86400)
 names = st.one_of(st.text(min_size=1, max_size=6), st.sampled_from(["via", "a via b", "with", "*"]))
 
 
@@ -67,6 +67,7 @@ def test_spellings_of_a_rows_own_column(text):
         ("[].salary", "Cannot read"),
         ("mean(recent(employee.salary))", "needs a span above 0"),
         ("mean(recent(employee.salary, 0))", "needs a span above 0"),
+        ("mean(recent(employee.salary, 6, 7))", "skips all of its span"),
         ("mean(earlyer(employee.salary))", "Did you mean 'earlier'"),
         (7, "Cannot read"),
     ],

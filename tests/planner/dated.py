@@ -51,7 +51,8 @@ def some_terms(schema, seed, count):
     for number in range(count if paths else 0):
         hops = draw.choice(sorted({path.hops for path in paths}))
         path = draw.choice([path for path in paths if path.hops == hops])
-        window = [PREVIOUS, EARLIER, Window.recent(draw.choice([1, 1.5, 3])), NOT_LATER][number % 4]
+        recent = Window.recent(*draw.choice([(1,), (1.5,), (3,), (2, 1), (3, 0.5)]))
+        window = [PREVIOUS, EARLIER, recent, NOT_LATER][number % 4]
         terms = [Term(path, "value", Summary(name)) for name in ("mean", "sum", "max", "min")]
         terms += [Term(path, "flag", Summary.MEAN), Term.rows_in(path)]
         terms += [Term(path, "value")] if window in (PREVIOUS, NOT_LATER) else []
@@ -119,7 +120,7 @@ def seen(schema, rows, term, base):
     oldest = term.window.span or float("inf")
     if term.window == PREVIOUS:
         oldest = min((old for old, _ in earlier), default=0)
-    return [row for old, row in earlier if old <= oldest]
+    return [row for old, row in earlier if term.window.skip < old <= oldest]
 
 
 def cell(schema, rows, term, base):

@@ -5,6 +5,7 @@ import json
 import uuid
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -14,6 +15,7 @@ from rrcd_sql import RrcdError
 from rrcd_sql.model.notation import write_variable
 from rrcd_sql.model.paths import Term, paths_from
 from tests.helpers import SAMPLES
+from tests.questions.experiments import FLAG, rolled_out
 from tests.sources.untidy import VARIABLES, plain, untidy_tables
 
 pytestmark = pytest.mark.spark
@@ -44,6 +46,23 @@ def test_the_company_sample_gives_the_same_model_on_two_executors(spark, caplog)
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
     if spark.sparkContext.master.startswith("local-cluster"):
         assert len(spark._jsc.statusTracker().getExecutorInfos()) == 3  # and the driver
+
+
+def test_a_design_on_a_sample_takes_whole_owners(spark, tmp_path):
+    rows, _ = rolled_out(600, 8)
+    rows.to_parquet(tmp_path / "t.parquet")
+    pd.DataFrame({"store_id": range(600), "area": np.arange(600.0) * 7 % 31}).to_parquet(
+        tmp_path / "store.parquet"
+    )
+    with rrcd_sql.connect(tmp_path) as on_duckdb:
+        how = {"result": on_duckdb.discover(max_rows=1600, time=True), **FLAG}
+        expected = on_duckdb.effect("t.flag", "t.y", **how)
+    with on_spark(tmp_path, spark) as database:
+        found = database.effect("t.flag", "t.y", **how)
+    assert found.to_dict()["design"] == "rollout"
+    assert "whole owners" in " ".join(found.warnings)
+    assert found.estimate == pytest.approx(expected.estimate)
+    assert found.to_frame().index.equals(expected.to_frame().index)
 
 
 def test_an_effect_from_samples_is_that_of_duckdb(spark):

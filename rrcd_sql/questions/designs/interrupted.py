@@ -56,7 +56,8 @@ def interrupted(rows: Rows) -> Finding:
     factors = [renumbered(owner.codes(sample)) for owner in owners]
     # Two harmonics would miss a month that stands alone, as December does.
     factors += [renumbered(months_of(moments) % 12)] * ("year" in seasons.seasons)
-    features = np.vstack([rows.dose, rows.features((seasons,))])
+    is_monthly = "year" in seasons.seasons and np.all(np.diff(months_of(np.unique(moments))))
+    features = np.vstack([rows.dose, rows.features((Form(clock) if is_monthly else seasons,))])
     bare = Contrast(rows, features, np.ones(len(rows)), periods, factors, periods)
     contrast = bare.holding(rows.features(covariates.settled))
     start = shown(sample.cells(clock).values, step.above)

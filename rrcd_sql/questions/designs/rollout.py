@@ -160,7 +160,8 @@ class _Rollout:
             "before the start, so the trends are not parallel and this includes the drift; keep to "
             "more alike owners with `where` in rrcd.toml."
             for gap in gaps
-            if gap.is_clear(UNUSUAL) and abs(gap.estimate) >= NOTABLE * abs(found.estimate)
+            if gap.is_clear(UNUSUAL / len(gaps))
+            if abs(gap.estimate) >= NOTABLE * abs(found.estimate)
         )
         passing = "Before the start, the rows that were to change ran parallel to the others."
         return check("parallel trends", passing, next(failures, None)) if gaps else None
