@@ -30,13 +30,13 @@ def singular(table: str) -> str:
     return table[:-1] if _PLAIN_PLURAL.fullmatch(table) else written(table)
 
 
-def listed(names: Sequence[str], most: int = MOST_NAMED) -> str:
+def listed(names: Sequence[str], most: int = MOST_NAMED, *, word: str = "and") -> str:
     """
     >>> listed(["a", "b", "c"]), listed(["a", "b", "c", "d"], most=2)
     ('a, b and c', 'a, b and 2 more')
     """
     *first, last = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def find_name(name: str, known: Collection[str]) -> str | None:

@@ -270,7 +270,7 @@ class Adjustment:
             sample = sample.only(table, np.all(list(map(sample.recorded, complete)), axis=0))
         held = [f.variable for f in forms if f.is_cause and f.variable not in stage.moving]
         others = list(dict.fromkeys([*held, *self._candidates(table)[:UNSCREENED]]))
-        both = sorted(confounders.intersection(held))
+        both = sorted(t for t in confounders.intersection(held) if not sample.is_clock(t))
         joint = tuple(interactions(sample, stage.column, forms, (both, both), CHANCE, SMALL, raw))
         found = [*joint]
         found += interactions(

@@ -40,7 +40,7 @@ class Bins:
         """Of some levels, or of neighbouring bins."""
         first, last = int(bins.min()), int(bins.max())
         if self.levels:
-            return listed(sorted(self.levels[at] for at in bins))
+            return listed(sorted(self.levels[at] for at in bins), word="or")
         low, high = (
             shown(self._values, start, 4)
             for start in self._starts.take([first, last + 1], mode="clip")

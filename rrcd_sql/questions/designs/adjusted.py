@@ -9,6 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rrcd_sql.mechanisms.fitting import fit_regression
+from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.effect import Design
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.names import listed
@@ -31,10 +33,10 @@ from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.factors import Factor, of_whole_groups
 from rrcd_sql.samples.forms import Form
 from rrcd_sql.samples.sample import MOST_FITTED_ROWS, Sample, rows_to_fit
-from rrcd_sql.stats.absorbing import renumbered
-from rrcd_sql.stats.arrays import Mask
+from rrcd_sql.stats.absorbing import marks_of, renumbered
+from rrcd_sql.stats.arrays import Floats, Mask
 from rrcd_sql.stats.conventions import MOST_CELLS, UNUSUAL
-from rrcd_sql.stats.sandwich import Interval
+from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
 
 
 class Comparison:
@@ -51,6 +53,7 @@ class Comparison:
         self._casting, self._adjustment, self._whole = casting, adjustment, whole
         self._roles, self._question = adjustment.roles, casting.question
         self._owners, self._levels = owners, (*owners, *filter(None, [period]))
+        self._holds_within: dict[Form, bool] = {}  # of each product
         # Routes, periods and other directions take many fits, so they get few rows.
         few = self._at_most(rows_to_fit(whole, self._question.outcome))
         self._aside = Estimator(few, self._question)
@@ -196,6 +199,10 @@ class Comparison:
             return term.is_past and is_moved and not is_lag
 
         forms = tuple(filter(stays, stage.spec.forms))
+        if self._owners and any(f.times and f not in self._holds_within for f in forms):
+            spec = replace(stage.spec, forms=forms, absorbed=self._levels)
+            self._holds_within = _clear_products(fit_regression(spec, sample)) | self._holds_within
+        forms = tuple(form for form in forms if self._holds_within.get(form, True))
         terms = {term for form in forms for term in form.variables}
         complete = stage.spec.complete & terms
         return stage._replace(
@@ -225,6 +232,24 @@ class Comparison:
         dose, step = doses(Reader(whole), question, as_flag=question.compares_levels(whole))
         is_unknown = np.isnan(dose) & (whole.cells(nearest_cause(whole.schema, question)).sizes > 0)
         return Reach(whole, ((step != 0) | (is_unknown & (question.items is None))).astype(float))
+
+
+def _clear_products(fitted: Regression) -> dict[Form, bool]:
+    """They were chosen as if rows were independent. Each must also stand with errors by owner."""
+    [residuals], owners = fitted.residuals, [marks_of(fitted.observed.groups[0])]
+    each = np.eye(fitted.coefficients.size)
+
+    def is_clear(gradient: Floats, level: float) -> bool:
+        influence = Influence([residuals.weighted(gradient)], owners)
+        return Estimate(float(gradient @ fitted.coefficients[0]), [influence]).interval.is_clear(
+            level
+        )
+
+    return {
+        form: any(is_clear(gradient, UNUSUAL / len(each[place])) for gradient in each[place])
+        for form, place in fitted.places.items()
+        if form.times
+    }
 
 
 def _disagreement(total: Total, pushed: Total) -> Iterator[str]:

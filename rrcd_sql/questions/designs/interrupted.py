@@ -130,7 +130,7 @@ def _checks(contrast: Contrast, moments: Floats, found: Interval) -> Iterator[Ch
         f"{other.estimate * contrast.rows.step.mean():+.3g}; keep to a shorter time after the "
         "start with `where` in rrcd.toml."
     )
-    is_bent = turn.is_clear(UNUSUAL) and found.is_far_from(other.estimate)
+    is_bent = turn.is_clear(UNUSUAL) and other.is_far_from(found.estimate)
     yield check("trend", "One trend fits both sides of the start.", failure if is_bent else None)
 
 

@@ -8,7 +8,7 @@ a cause that takes no notice of the outcome's earlier luck (strict exogeneity; W
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from scipy import special
 
 from rrcd_sql.model.effect import Check, Design
 from rrcd_sql.model.names import listed
+from rrcd_sql.questions.designs.covariates import Covariates
 from rrcd_sql.questions.designs.rows import Rows
 from rrcd_sql.questions.finding import Finding, UnsupportedError, check
 from rrcd_sql.samples.factors import Factor, of_whole_groups
@@ -45,6 +46,7 @@ class Panel:
             comparison=f"Each {owners} is compared with itself as its {cause} changes, beyond what "
             f"all rows of a {self.period.noun(sample)} share.",
             checks=[*within.checks, *filter(None, [self._feedback(), self._future()])],
+            cautions=[*within.cautions, *self._straight(within)],
         )
 
     @cached_property
@@ -72,12 +74,7 @@ class Panel:
     def _future(self) -> Check | None:
         """What comes later is no cause. If it seems to be one, the present may only seem so."""
         rows, dose = self.rows, self.rows.dose
-        forms = tuple(
-            form
-            for form in rows.adjustment.covariates
-            if not self.owners[0].decides(rows.sample, form.variable)
-        )
-        features = np.vstack([self._shifted(dose, 1), dose, rows.features(forms)])
+        features = np.vstack([self._shifted(dose, 1), dose, self._covariates])
         if (found := self._slope(features)) is None:
             return None
         slope, kept = found
@@ -91,6 +88,22 @@ class Panel:
         return check(
             "future", "The cause's next value has no effect yet.", failure if is_felt else None
         )
+
+    def _straight(self, within: Finding) -> Iterator[str]:
+        """The mechanism may bend or multiply. A reviewer would try a straight line first."""
+        rows, fitted = self.rows, within.interval
+        if not within.periods and (found := self._slope(np.vstack([rows.dose, self._covariates]))):
+            line = found[0].of(rows.outcome).times(rows.step.mean())
+            if line.is_far_from(fitted.estimate) and fitted.is_far_from(line.estimate):
+                yield (
+                    f"The effect depends on the shape that is fitted. One straight line, with the "
+                    f"same levels, gives {line.estimate:+.3g} ({line.low:.3g} to {line.high:.3g})."
+                )
+
+    @cached_property
+    def _covariates(self) -> Floats:
+        covariates = Covariates.of(self.rows, [*self.owners, self.period])
+        return self.rows.features(covariates.settled + covariates.open)
 
     @cached_property
     def factors(self) -> list[Integers]:
