@@ -235,9 +235,7 @@ class Total:
             term.path for term in self.system.moving[mechanism.spec.column] if not term.is_past
         }
         owners = (self.sample.grouping(path) for path in sorted(paths) if not path.to_many)
-        units = [
-            (owner.means[mechanism.rows] > 0).astype(float) for owner in owners if owner.shared
-        ]
+        units = [owner.marks[mechanism.rows] for owner in owners if owner.shared]
         moments = self.sample.moments(mechanism.spec.column.table)  # rows of one day share luck
         units += [moments.means[mechanism.rows]] if moments and moments.count >= ENOUGH else []
         units += [

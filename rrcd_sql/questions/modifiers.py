@@ -15,14 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrcd_sql.errors import RrcdError
 from rrcd_sql.independence.queries import Hypothesis, fast_backend
 from rrcd_sql.model.effect import Design, Modifier, Part
 from rrcd_sql.model.paths import Path, Term, nearness, paths_from
-from rrcd_sql.model.schema import Kind
-from rrcd_sql.model.summaries import Summary
+from rrcd_sql.model.terms import as_one_value
 from rrcd_sql.questions.doses import nearest_cause
-from rrcd_sql.questions.finding import Finding, Scores
+from rrcd_sql.questions.finding import Finding, Scores, UnsupportedError
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.bins import Bins
 from rrcd_sql.samples.factors import Factor
@@ -39,8 +37,9 @@ from rrcd_sql.stats.conventions import (
     NOTABLE,
     UNUSUAL,
 )
+from rrcd_sql.stats.grouping import Grouping
 from rrcd_sql.stats.linear import least_squares
-from rrcd_sql.stats.sandwich import Estimate, Influence
+from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
 
 
 class _Shape(NamedTuple):
@@ -62,18 +61,22 @@ class Modifiers:
     def found(self) -> Iterator[Modifier]:
         """The strongest first."""
         for bins in dict.fromkeys(shape.bins for shape in self._shapes):
-            column, parts = bins.term.column, []
-            for label, rows in self._groups([s for s in self._shapes if s.bins is bins]):
-                with suppress(RrcdError):  # too few rows for an interval
-                    interval, count = (
-                        self._finding.among(rows),
-                        np.sum(rows & self._finding.applies),
+            column, name = bins.term.column, self._sample.name(bins.term)
+            groups = tuple(self._parts([shape for shape in self._shapes if shape.bins is bins]))
+            yield Modifier(table=column.table, column=column.name, variable=name, groups=groups)
+
+    def _parts(self, shapes: Sequence[_Shape]) -> Iterator[Part]:
+        """A mechanism is not fitted again for each group, which may be too small for it."""
+        finding, scores = self._finding, self._finding.scores
+        for label, rows in self._groups(shapes):
+            with suppress(UnsupportedError):
+                if scores and scores.gains is not None:
+                    found = _mean_score(
+                        scores, rows, self._sample.groupings(shapes[0].bins.term.path.base)
                     )
-                    parts.append(Part(level=label, rows=int(count), **interval._asdict()))
-            name = self._sample.name(bins.term)
-            yield Modifier(
-                table=column.table, column=column.name, variable=name, groups=tuple(parts)
-            )
+                else:
+                    found = finding.among(rows)
+                yield Part(level=label, rows=int(np.sum(rows & finding.applies)), **found._asdict())
 
     def effects(self, whole: Sample, places: Integers, reach: Floats) -> Floats:
         """For each row of `whole`, among which the finding's rows have those places.
@@ -130,9 +133,8 @@ class Modifiers:
         others = (p for p in paths if p.end != table and not all(s.forward for s in p.steps))
         for path in sorted(others, key=lambda path: nearness(path, sample.schema)):
             if sample.planner.walks(path) <= MOST_CELLS:
-                for name, kind in sample.schema.table(path.end).attributes.items():
-                    summary = Summary.MODE if kind is Kind.CATEGORY else Summary.MEAN
-                    term = Term(path, name, summary if path.to_many else Summary.VALUES)
+                for name in sample.schema.table(path.end).attributes:
+                    term = as_one_value(Term(path, name), sample.schema)
                     if roles.may_hold(term) and term.column not in clocks:
                         yield term
 
@@ -227,6 +229,15 @@ def _best_shape(bins: Bins, sums: Floats, masses: Floats) -> _Shape:
     return _Shape(
         moves[best] ** 2 / sizes[best], bins, heights, not is_line or best < len(options) - 1
     )
+
+
+def _mean_score(scores: Scores, rows: Mask, groupings: Sequence[Grouping]) -> Interval:
+    if not (weight := scores.weights[rows].sum()):
+        raise UnsupportedError("None of those rows is changed.")
+    value = float(scores.moves[rows].sum() / weight)
+    clusters = [marks_of(scores.units), *(g.marks for g in groupings if g.count >= ENOUGH)]
+    influence = Influence.of_sum(rows / weight, scores.moves - value * scores.weights, clusters)
+    return Estimate(value, [influence]).interval
 
 
 def _fitted(scores: Scores, features: Floats) -> Floats:

@@ -41,6 +41,11 @@ class Grouping:
         return int(self._share.nbytes + 2 * self.means.data.nbytes)
 
     @property
+    def marks(self) -> sparse.csr_array:
+        """A 1 for each neighbour of each row."""
+        return (self.means > 0).astype(float)
+
+    @property
     def is_few(self) -> bool:
         """Whether a regression fits away much of each group. Groups may outnumber the rows."""
         return min(self.count, len(self._share)) <= PILOT_ROWS

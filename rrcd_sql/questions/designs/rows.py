@@ -205,7 +205,7 @@ class Rows:
     def clusters(self) -> list[sparse.csr_array]:
         """The shared neighbours of which there are enough for a clustered variance."""
         groupings = self.sample.groupings(self.table)
-        return [(each.means > 0).astype(float) for each in groupings if each.count >= FEWEST]
+        return [each.marks for each in groupings if each.count >= FEWEST]
 
 
 def _times(period: Period, factor: float) -> Period:
