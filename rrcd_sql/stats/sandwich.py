@@ -26,8 +26,9 @@ import numpy as np
 from scipy import sparse, special
 
 from rrcd_sql.stats.arrays import Floats, Integers
-from rrcd_sql.stats.conventions import CHANCE, NOTABLE, z_score
+from rrcd_sql.stats.conventions import CHANCE, NOTABLE, SEARCHED_ROWS, z_score
 from rrcd_sql.stats.linear import information_root
+from rrcd_sql.stats.random_effects import is_partition
 
 
 class Interval(NamedTuple):
@@ -106,14 +107,21 @@ class Influence:
         return Influence([Weighted(fit, weights, 0.0)], clusters, periods=periods)
 
     def margin(self) -> float:
-        """Half of the interval, under whichever clustering makes it widest."""
-        margins = [_margin(*self._spread(np.positive)), *map(self._clustered, self.clusters)]
+        """Half of the interval, under whichever clustering makes it widest.
+
+        The rows alone guard against clusters that are few, and agree by luck.
+        """
+        margins = list(map(self._clustered, self.clusters))
+        if not any(_is_fine(members) for members in self.clusters):
+            margins.append(_margin(*self._spread(np.positive)))
         margins += [] if self.periods is None else [self._serial(self.periods)]
         unseen = math.sqrt(sum(part.unseen for part in self.weighted))
         return math.hypot(max(margins), z_score(CHANCE / 2) * unseen)
 
     def _clustered(self, members: sparse.csr_array) -> float:
         variance, groups = self._spread(lambda rows: members.T @ rows)
+        if _is_whole(members):
+            return _margin(variance, groups)
         moves = (weights * residuals.values for residuals, weights, _ in self.weighted)
         by_row = sum(moves, np.zeros(members.shape[0]) if self.shares is None else self.shares)
         # A row in several clusters still counts once with itself.
@@ -152,6 +160,15 @@ def newey_west_length(series: Floats) -> int:
     correlation = float(series[1:] @ series[:-1] / (series @ series or 1))
     alpha = (2 * correlation / max(1 - correlation**2, 1e-12)) ** 2
     return max(min(round(1.1447 * (alpha * len(series)) ** (1 / 3)), len(series) // 2), 1)
+
+
+def _is_whole(members: sparse.csr_array) -> bool:
+    """Whether each row is in just one cluster."""
+    return members.nnz == members.shape[0] and is_partition(members)
+
+
+def _is_fine(members: sparse.csr_array) -> bool:
+    return members.shape[1] >= SEARCHED_ROWS and _is_whole(members)
 
 
 def _margin(variance: float, clusters: float) -> float:
