@@ -103,20 +103,13 @@ class Total:
         return doses(self.system.reader, self.question, as_flag=as_flag)
 
     def scores(self) -> tuple[Floats, Floats, Floats]:
-        """The moves, weights and gains of the outcome's rows, as `Scores` has them.
-
-        For levels they are the doubly robust scores. For a step in a number, a row weighs as the
-        square of what is unexplained in its cause (Nie and Wager, 2021).
-        """
+        """The moves, weights and gains of the outcome's rows. A move is the doubly robust score."""
         gains = self._gains(self.arms)
-        weights, noise = np.full(len(gains), 1 / len(gains)), np.zeros(len(gains))
+        moves = gains / len(gains)
         if isinstance(self.outcome, Regression):
-            parts = self._whole.influences[self.regressions.index(self.outcome)].weighted
-            noise = np.sum([part.weights * part.residuals.values for part in parts], axis=0)
-            squares = np.sum([p.weights**2 * p.residuals.variances for p in parts], axis=0)
-            if not self.weighting and squares.any() and gains.all():
-                weights = squares / squares.sum()
-        return weights * gains + noise, weights * (gains != 0), gains
+            for part in self._whole.influences[self.regressions.index(self.outcome)].weighted:
+                moves = moves + part.weights * part.residuals.values
+        return moves, (gains != 0) / len(gains), gains
 
     def is_notable(self, gap: float) -> bool:
         """Whether another figure, that far off, is outside the interval and would matter."""

@@ -39,7 +39,8 @@ def _as_instrument(rows: Rows, term: Term) -> Iterator[str]:
         expected = (
             np.count_nonzero(~np.isnan(numbers) & (numbers != offered[0])) * turned.has.mean()
         )
-        if len(offered) == 1 and declined.sum() >= FEWEST and expected >= ENOUGH:
+        is_a_lot = NOTABLE <= np.mean(numbers == offered[0]) <= 1 - NOTABLE
+        if len(offered) == 1 and is_a_lot and declined.sum() >= FEWEST and expected >= ENOUGH:
             value = shown(rows.sample.cells(term).values, offered[0])
             yield (
                 f"{turned.on} only where {term.column} was {value}, and not in all of "

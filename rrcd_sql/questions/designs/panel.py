@@ -39,7 +39,7 @@ class Panel:
     def finding(self, within: Finding) -> Finding:
         """`within` is that of adjustment with these levels."""
         sample, cause = self.rows.sample, self.rows.question.cause
-        owners = listed([owner.noun(sample) for owner in self.owners])
+        owners = listed(list(dict.fromkeys(owner.noun(sample) for owner in self.owners)))
         return replace(
             within,
             design=Design.PANEL,
