@@ -37,6 +37,7 @@ from rrcd_sql.planner.numbering import Numbering
 from rrcd_sql.planner.planner import Planner
 from rrcd_sql.planner.readable import flatten_sql
 from rrcd_sql.questions.answer import answer
+from rrcd_sql.questions.naming import with_named_design
 from rrcd_sql.questions.question import Request, picked_items, read_question, sample_for
 from rrcd_sql.result import Result
 from rrcd_sql.sources import Source, config_text, open_source
@@ -315,6 +316,7 @@ class Database:
         )
         sample = sample_for(study.sample, ends[0], ends[1], self._resources)
         question = read_question(sample, ends[0], ends[1], request)
+        question = with_named_design(sample, question, request)
         if where is not None:
             relations = {t.name: self._source.engine.relation(t.name) for t in self.schema.tables}
             condition = checked_condition(where, relations)

@@ -12,7 +12,8 @@ from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
 from rrcd_sql.questions.finding import Finding
-from rrcd_sql.questions.question import Question, read_one_value
+from rrcd_sql.questions.naming import read_one_value
+from rrcd_sql.questions.question import Question
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.conventions import FEW_LEVELS
 

@@ -19,9 +19,10 @@ from rrcd_sql.mechanisms.intervention import System, World
 from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Column
-from rrcd_sql.questions.adjustment import Adjusted, Weighting
+from rrcd_sql.questions.adjustment import Adjusted
 from rrcd_sql.questions.doses import Doses, doses
 from rrcd_sql.questions.question import Change, Question
+from rrcd_sql.questions.weighting import Weighting
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.absorbing import marks_of

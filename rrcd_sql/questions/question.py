@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from numbers import Real
 from typing import Literal, NamedTuple
@@ -13,11 +13,8 @@ from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError, first_paragraph, suggest
 from rrcd_sql.model.effect import Design
 from rrcd_sql.model.multisets import Values, shown
-from rrcd_sql.model.names import listed
-from rrcd_sql.model.notation import read_variable, write_variable
 from rrcd_sql.model.paths import MOST_HOPS, Term, shortest_paths
-from rrcd_sql.model.schema import Column, Kind, Schema
-from rrcd_sql.model.settings import check_choice
+from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.samples.encoding import Encoding
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.arrays import Floats, Integers, Mask
@@ -144,65 +141,7 @@ def read_question(sample: Sample, cause: Column, outcome: Column, asked: Request
     if change in (baseline, Change("by", 0), Change("percent", 0)):
         raise RrcdError(f"This leaves {cause} as it is.", "Ask for a change.")
     level = _outcome_level(outcome, _values(sample, outcome), asked.level)
-    return _with_design(sample, Question(cause, outcome, change, baseline, level), asked)
-
-
-def read_one_value(schema: Schema, table: str, text: str) -> Term:
-    """A column of which each row of the table has one value."""
-    term = read_variable(text, schema)
-    schema.kind(term.column)
-    ways = [term.path] if term.path.steps else shortest_paths(schema, table, term.path.end)
-    options = [Term(way, term.name) for way in ways if way.base == table and not way.to_many]
-    if len(options) != 1:
-        written = " or ".join(write_variable(option, schema) for option in options)
-        raise RrcdError(
-            f"{text} does not give each row of {table} one value.",
-            f"Write {written}." if options else f"Choose a column of {table}, or of a parent.",
-        )
-    return options[0]
-
-
-def _with_design(sample: Sample, question: Question, asked: Request) -> Question:
-    def read(text: object, role: str) -> Term:
-        if not isinstance(text, str):
-            raise RrcdError(f"{text!r} cannot be {role}.", "Name a column, as table.column.")
-        term = read_one_value(sample.schema, question.outcome.table, text)
-        if term.column in (question.cause, question.outcome):
-            raise RrcdError(f"{term.column} cannot be {role} too.", "Name a third column.")
-        return term
-
-    given = asked.instrument
-    texts = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    instruments = tuple(sorted({read(text, "an instrument") for text in texts}))
-    threshold = None
-    if asked.threshold is not None:
-        if not isinstance(asked.threshold, list | tuple) or len(asked.threshold) != 2:
-            raise RrcdError("A threshold is a column and a cutoff.", "Give both, as a pair.")
-        running = read(asked.threshold[0], "the threshold's column")
-        threshold = running, _cutoff(sample, running.column, asked.threshold[1])
-    named = {Design.INSTRUMENT} if instruments else set()
-    named |= {Design.THRESHOLD} if threshold else set()
-    if asked.design is not None:
-        check_choice("design", asked.design, [design.value for design in Design])
-        named.add(Design(str(asked.design)))
-    if len(named) > 1:
-        raise RrcdError(f"This asks for the designs {listed(sorted(named))}.", "Choose one.")
-    if Design.INSTRUMENT in named and not instruments:
-        raise RrcdError(
-            "The design 'instrument' needs an instrument, and none is ever guessed.",
-            f"Name a column that moves {question.cause}, and nothing else that matters.",
-        )
-    design = min(named, default=None)
-    return replace(question, design=design, instruments=instruments, threshold=threshold)
-
-
-def _cutoff(sample: Sample, column: Column, given: object) -> float:
-    kind = sample.schema.kind(column)
-    if kind not in (Kind.NUMBER, Kind.DATE):
-        raise RrcdError(f"{column} is no number, so it has no cutoff.", "Name it as an instrument.")
-    if (cutoff := _days(given) if kind is Kind.DATE else _number(given)) is None:
-        raise RrcdError(f"The cutoff of {column} cannot be {given!r}.", f"Give a {kind}.")
-    return cutoff
+    return Question(cause, outcome, change, baseline, level)
 
 
 def picked_items(sample: Sample, table: str, condition: str) -> Integers:
@@ -229,7 +168,7 @@ def _values(sample: Sample, column: Column) -> Values:
 def _step(cause: Column, values: Values, asked: Request) -> Change:
     how: Literal["by", "percent"] = "percent" if asked.by is None else "by"
     given = asked.percent if asked.by is None else asked.by
-    if (size := _number(given)) is None:
+    if (size := read_number(given)) is None:
         raise RrcdError(f"{how} cannot be {given!r}.", f"Give a finite number, below {LARGEST:g}.")
     if (encoding := Encoding.of(values)).scale is None:
         first, second = (shown(values, end) for end in encoding.ends)
@@ -257,7 +196,7 @@ def _value(column: Column, values: Values, given: object) -> float:
                 suggest("", values.levels[: len(encoding.shares) - 1]),
             )
         return place
-    number = _days(given) if values.kind is Kind.DATE else _number(given)
+    number = read_days(given) if values.kind is Kind.DATE else read_number(given)
     if number is None and encoding.ends == (0, 1):
         number = _TRUTHS.get(str(given).lower())
     low, high = (shown(values, end, 6 if encoding.scale else 15) for end in encoding.ends)
@@ -288,7 +227,7 @@ def _level(column: Column, values: Values, given: object) -> int:
         return values.levels.index(str(given))
 
     def meaning(text: object) -> object:
-        folded, number = str(text).casefold(), _number(text)
+        folded, number = str(text).casefold(), read_number(text)
         return _TRUTHS.get(folded, folded) if number is None else number
 
     alike = [at for at, level in enumerate(values.levels) if meaning(level) == meaning(given)]
@@ -297,7 +236,7 @@ def _level(column: Column, values: Values, given: object) -> int:
     return alike[0]
 
 
-def _number(given: object) -> float | None:
+def read_number(given: object) -> float | None:
     try:
         number = float(given if isinstance(given, Real | np.bool_) else str(given))
     except (ValueError, OverflowError):
@@ -305,7 +244,7 @@ def _number(given: object) -> float | None:
     return number if abs(number) < LARGEST else None
 
 
-def _days(given: object) -> float | None:
+def read_days(given: object) -> float | None:
     try:
         moment = datetime.fromisoformat(str(given))
     except ValueError:

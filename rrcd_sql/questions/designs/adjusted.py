@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from rrcd_sql.mechanisms.fitting import fit_regression
-from rrcd_sql.mechanisms.regression import Regression
 from rrcd_sql.model.effect import Design
 from rrcd_sql.model.equivalence import Arrow
 from rrcd_sql.model.names import listed
-from rrcd_sql.model.paths import Path, Term
+from rrcd_sql.model.paths import Path
 from rrcd_sql.model.progress import Progress
-from rrcd_sql.model.windows import EARLIER
 from rrcd_sql.questions import cautions, explanation
 from rrcd_sql.questions.adjustment import Adjusted, Adjustment
 from rrcd_sql.questions.checks import checks
+from rrcd_sql.questions.designs.within import Absorbing
 from rrcd_sql.questions.directions import alternatives
 from rrcd_sql.questions.doses import doses, nearest_cause
 from rrcd_sql.questions.estimation import Estimator, Total
@@ -31,12 +28,11 @@ from rrcd_sql.questions.sensitivity import sensitivity
 from rrcd_sql.questions.treated import OnTreated
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.factors import Factor, of_whole_groups
-from rrcd_sql.samples.forms import Form
 from rrcd_sql.samples.sample import MOST_FITTED_ROWS, Sample, rows_to_fit
-from rrcd_sql.stats.absorbing import marks_of, renumbered
-from rrcd_sql.stats.arrays import Floats, Mask
+from rrcd_sql.stats.absorbing import renumbered
+from rrcd_sql.stats.arrays import Mask
 from rrcd_sql.stats.conventions import MOST_CELLS, UNUSUAL
-from rrcd_sql.stats.sandwich import Estimate, Influence, Interval
+from rrcd_sql.stats.sandwich import Interval
 
 
 class Comparison:
@@ -52,11 +48,11 @@ class Comparison:
     ) -> None:
         self._casting, self._adjustment, self._whole = casting, adjustment, whole
         self._roles, self._question = adjustment.roles, casting.question
-        self._owners, self._levels = owners, (*owners, *filter(None, [period]))
-        self._holds_within: dict[Form, bool] = {}  # of each product
+        self._owners = owners
         # Routes, periods and other directions take many fits, so they get few rows.
         few = self._at_most(rows_to_fit(whole, self._question.outcome))
         self._aside = Estimator(few, self._question)
+        self._within_levels = Absorbing(self._roles, few, owners, period)
 
     @cached_property
     def usual(self) -> Total:
@@ -118,7 +114,7 @@ class Comparison:
 
     def _words(self) -> tuple[str, str]:
         """The comparison, and whose effect it gives."""
-        nouns = [level.noun(self._whole) for level in self._levels]
+        nouns = [level.noun(self._whole) for level in self._within_levels.levels]
         alike = "alike in what else is recorded" + (
             f", within each {listed(nouns)}" if nouns else ""
         )
@@ -171,46 +167,6 @@ class Comparison:
         recast = self._adjustment.recast(other, *plans)
         return self._narrowed(self._aside.total(self._within_levels(recast))) if recast else None
 
-    def _within_levels(self, stages: Iterable[Adjusted]) -> list[Adjusted]:
-        outcome = self._question.outcome
-        return [
-            self._absorbing(stage)
-            if self._levels and stage.spec.column == outcome and not stage.spec.exact
-            else stage
-            for stage in stages
-        ]
-
-    def _absorbing(self, stage: Adjusted) -> Adjusted:
-        """The levels replace what they decide. Beside an owner's level, the past of what moves
-        would bias the fit (Nickell, 1981), so only the cause's own lags stay.
-        """
-        sample, cause = self._aside.sample, self._question.cause
-
-        def stays(form: Form) -> bool:
-            term = form.variable
-            if self._owners and (form.pooled or any(map(is_lasting, form.variables))):
-                return False
-            is_decided = any(level.decides(sample, term) for level in self._levels)
-            return not is_decided or bool(form.times or form.pooled) or term in stage.moving
-
-        def is_lasting(term: Term) -> bool:
-            is_lag = term.column == cause and term in stage.moving and term.window != EARLIER
-            is_moved = term.column in self._roles.later or term.window == EARLIER
-            return term.is_past and is_moved and not is_lag
-
-        forms = tuple(filter(stays, stage.spec.forms))
-        if self._owners and any(f.times and f not in self._holds_within for f in forms):
-            spec = replace(stage.spec, forms=forms, absorbed=self._levels)
-            self._holds_within = _clear_products(fit_regression(spec, sample)) | self._holds_within
-        forms = tuple(form for form in forms if self._holds_within.get(form, True))
-        terms = {term for form in forms for term in form.variables}
-        complete = stage.spec.complete & terms
-        return stage._replace(
-            spec=replace(stage.spec, forms=forms, complete=complete, absorbed=self._levels),
-            moving=stage.moving & terms,
-            confounders=stage.confounders & terms,
-        )
-
     def _among(self, kept: Mask) -> Interval:
         """They get mechanisms of their own."""
         total = self.total
@@ -232,24 +188,6 @@ class Comparison:
         dose, step = doses(Reader(whole), question, as_flag=question.compares_levels(whole))
         is_unknown = np.isnan(dose) & (whole.cells(nearest_cause(whole.schema, question)).sizes > 0)
         return Reach(whole, ((step != 0) | (is_unknown & (question.items is None))).astype(float))
-
-
-def _clear_products(fitted: Regression) -> dict[Form, bool]:
-    """They were chosen as if rows were independent. Each must also stand with errors by owner."""
-    [residuals], owners = fitted.residuals, [marks_of(fitted.observed.groups[0])]
-    each = np.eye(fitted.coefficients.size)
-
-    def is_clear(gradient: Floats, level: float) -> bool:
-        influence = Influence([residuals.weighted(gradient)], owners)
-        return Estimate(float(gradient @ fitted.coefficients[0]), [influence]).interval.is_clear(
-            level
-        )
-
-    return {
-        form: any(is_clear(gradient, UNUSUAL / len(each[place])) for gradient in each[place])
-        for form, place in fitted.places.items()
-        if form.times
-    }
 
 
 def _disagreement(total: Total, pushed: Total) -> Iterator[str]:
