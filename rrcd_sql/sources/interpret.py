@@ -28,6 +28,7 @@ from rrcd_sql.sources.lookups import find_lookups, fold_lookups, with_labels
 from rrcd_sql.sources.respelling import with_respelt_keys
 from rrcd_sql.sources.selection import EXCLUDED, is_chosen, is_column_chosen
 from rrcd_sql.sources.tidying.copies import leave_out_copies
+from rrcd_sql.sources.tidying.digit_dates import with_digit_dates
 from rrcd_sql.sources.tidying.dummies import read_dummies
 from rrcd_sql.sources.tidying.duplicates import read_duplicates_once
 from rrcd_sql.sources.tidying.flags import with_flags
@@ -181,6 +182,7 @@ def _configured_tables(
             table.column(column)
         if table.columns:
             table = with_flags(facts, with_stated_codes(table, settings), config, remarks)
+            table = with_digit_dates(facts, table, config, remarks)
             tables[name] = with_types(facts, table, settings, remarks)
         else:
             remarks.warnings.append(f"Table {written(name)} has no column that can be read.")

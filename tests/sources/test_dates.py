@@ -89,6 +89,46 @@ def test_a_date_in_another_form_is_assembled(read, columns, name, unit):
     assert (clock(typed), set(kinds(typed, "t"))) == (name, {*columns, "x"})
 
 
+@pytest.mark.parametrize("years", [-25, -15, 0])
+@pytest.mark.parametrize(
+    ("written", "kind"),
+    [
+        ("%y%m%d", int),
+        ("%y%m%d", float),
+        ("%y%m%d 00:00:00", str),
+        ("%d%m%y", int),
+        ("%m%d%y", str),
+    ],
+)
+def test_six_digits_are_read_as_a_date(read, written, kind, years):
+    when = (WHEN + pd.DateOffset(years=years)).dt.normalize()
+    tables = {"t": table(issued=when.dt.strftime(written).astype(kind))}
+    source = read(tables)
+    assert (clock(source), kinds(source, "t")["issued"]) == ("issued", "date")
+    assert pd.to_datetime(values(source, "t", "issued")).tolist() == when.tolist()
+    assert f"from {when.min():%Y-%m-%d} to {when.max():%Y-%m-%d}" in " ".join(source.schema.notes)
+    assert_reads_back(read, source, tables)
+
+
+def test_six_digits_stay_a_number_unless_all_spell_dates_under_such_a_name(read):
+    digits = WHEN.dt.strftime("%y%m%d").astype(int)
+    columns = {
+        "pin": digits,
+        "birth_date": digits.sample(frac=1, random_state=0).to_numpy(),
+        "units_shipped": RANDOM.integers(100_000, 999_999, N),
+        "speed": 101 + ROW % 28,
+        "due_date": digits.where(ROW > 0, 229_999)[::-1].to_numpy(),
+        "month_date": 201_000 + 100 * (ROW % 3) + 1 + ROW // 50,
+    }
+    found = kinds(read({"t": table(**columns)}), "t")
+    assert [name for name in columns if found.get(name) == "date"] == []
+    assert (
+        kinds(read({"t": table(pin=digits)}, "tables.t.types.pin = 'date'"), "t")["pin"] == "date"
+    )
+    kept = read({"t": table(issued=digits)}, "tables.t.types.issued = 'number'")
+    assert kinds(kept, "t")["issued"] == "number"
+
+
 def test_a_date_in_a_key_of_sqlite_is_the_clock(read, tmp_path):
     script = """
         CREATE TABLE t (firm INT, month TIMESTAMP, x REAL, PRIMARY KEY (firm, month));

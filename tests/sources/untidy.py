@@ -26,6 +26,9 @@ def untidy_tables():
     }
     twice = pd.concat([pd.DataFrame(checks)] * 2, ignore_index=True).reset_index(names="id")
     fees = {"id": row, "loan_id": row // 3, "paid": start[row // 3] + pd.to_timedelta(row + 1, "h")}
+    fees["waived"] = (
+        pd.date_range("1999-11-01", periods=size, freq="5D").strftime("%y%m%d").astype(int)
+    )
     return {"loans": pd.DataFrame(loans), "checks": twice, "fees": pd.DataFrame(fees)}
 
 
@@ -36,6 +39,7 @@ VARIABLES = [
     "loans.days_from_start_to_back",
     "loans.days_from_start_to_billed",
     "[loans, fees].days_from_loan_start_to_paid",
+    "[loans, fees].waived",
     "[loans, checks].date",
     "[loans, checks, clerk, checks].u",
 ]
