@@ -117,11 +117,21 @@ class Planner:
         return self._numbering.selected(table, outputs, self.items(table))
 
     def keys(self, table: str, items: Integers) -> pa.Table:
-        """Of those rows, in order. Without a key, they are numbered as in a flattened table."""
+        """Of those rows, in order.
+
+        Without a key, they are numbered as in a flattened table, beside their links and clock.
+        """
         found = self.schema.table(table)
-        if not found.key:
-            return pa.table({unused("row_number", found.columns): items + 1})
-        return self._numbering.keys(table, found.key, items)
+        if found.key:
+            return self._numbering.keys(table, found.key, items)
+        links = (key for key in self.schema.foreign_keys if key.table == table)
+        clock = [found.clock.column] if found.clock and not found.clock.keys else []
+        columns = list(
+            dict.fromkeys([*(column for key in links for column in key.columns), *clock])
+        )
+        numbers = {unused("row_number", found.columns): items + 1}
+        placing = self._numbering.keys(table, columns, items) if columns else pa.table({})
+        return pa.table(numbers | dict(zip(placing.column_names, placing.columns, strict=True)))
 
     def parent_items(self, path: Path) -> Integers:
         """For a path to one row, that row's number for each base row; −1 if there is none."""

@@ -58,7 +58,7 @@ def applies_to(total: Total) -> str:
     table = written(outcome.spec.column.table)
     terms = sorted({Term.own(outcome.spec.column), *outcome.spec.complete})
     gappy = [
-        sample.label(t) if t.is_past else str(t.column)
+        f"{t.column} {in_words(t, sample.schema)}" if t.is_past else str(t.column)
         for t in terms
         if not sample.recorded(t).all()
     ]

@@ -110,8 +110,11 @@ class Modifiers:
         """
         roles, question = self._roles, self._roles.question
         is_later = any(late == term.column for _, late in roles.model.known)
-        if roles.may_hold(term) or is_later or term.column in (question.cause, question.outcome):
+        if is_later or term.column in (question.cause, question.outcome):
             return roles.may_hold(term)
+        is_open = self._finding.design is Design.INSTRUMENT and term not in self._finding.terms
+        if roles.may_hold(term) and not is_open:
+            return True
         sample = self._sample.at_most(FITTED_ROWS)
         cause, groupings = nearest_cause(sample.schema, question), sample.groupings(term.path.base)
         asked = Hypothesis(cause, term, groupings=groupings, shape=False)
@@ -120,7 +123,7 @@ class Modifiers:
     def _groups(self, shapes: Sequence[Shape]) -> Iterator[tuple[str, Mask]]:
         """The sides of a column's steps, or the thirds of its line."""
         bins, steps = shapes[0].bins, [shape.heights[:-1] for shape in shapes if shape.is_step]
-        codes = bins.of(self._sample)
+        codes, steps_of = bins.of(self._sample), self._finding.doses.step
         if not steps:
             shares = np.cumsum(
                 np.bincount(codes[self._finding.applies], minlength=len(bins) + 1)[:-1]
@@ -129,7 +132,8 @@ class Modifiers:
         kinds = np.unique(np.array(steps, float), axis=1, return_inverse=True)[1]
         for kind in dict.fromkeys(kinds):
             inside = np.flatnonzero(kinds == kind)
-            yield bins.label(inside), np.isin(codes, inside)
+            if np.any(steps_of[rows := np.isin(codes, inside)]) or not steps_of.any():
+                yield bins.label(inside), rows
 
 
 def _mean_score(scores: Scores, rows: Mask, groupings: Sequence[Grouping]) -> Interval:

@@ -11,13 +11,14 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from rrcd_sql.mechanisms.model import FittedModel
 from rrcd_sql.model.counts import columns_behind
 from rrcd_sql.model.paths import MOST_HOPS, Path, Term, shortest_paths
 from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.model.summaries import Summary
-from rrcd_sql.model.windows import NO_WINDOW, PREVIOUS, Window
+from rrcd_sql.model.windows import EARLIER, NO_WINDOW, PREVIOUS, Window
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.forms import Form
 
@@ -122,8 +123,13 @@ def with_lags(roles: Roles) -> Plan:
     for path in {term.path for term in past}:
         lags.add(Term(path, cause.name).within(PREVIOUS))
         if sample.schema.kind(cause) in (Kind.NUMBER, Kind.BOOLEAN):
+            seen = np.nanmean(
+                sample.numbers(Term.rows_in(path).within(EARLIER))
+            )  # by the usual row
             # Half a period more, as months differ in length.
-            spans = (sample.period(path) * (periods + 1 / 2) for periods in WINDOWS)
+            spans = (
+                sample.period(path) * (periods + 1 / 2) for periods in WINDOWS if periods <= seen
+            )
             windows = (Window.recent(float(f"{span:.3g}")) for span in spans)
             lags.update(Term(path, cause.name, Summary.MEAN, window) for window in windows)
     return (*at_once[:-1], at_once[-1]._replace(lags=frozenset(lags)))

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from rrcd_sql.stats.arrays import Floats, Mask
+from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import ENOUGH, FEWEST, SMALL
 
 HIGHEST_DEGREE = 4  # of the polynomial, as in Fan and Gijbels
@@ -36,21 +36,35 @@ def has_enough(distances: Floats) -> bool:
 
 
 def bandwidth(distances: Floats, response: Floats) -> float:
-    """No distance is zero, and each side has enough of them."""
-    sides = distances < 0, distances > 0
-    least = max(_nearest(np.abs(distances[side])) for side in sides)
+    """No distance is zero, and each side has enough of them.
+
+    Far rows may hide a bend near zero, so the choice is made again within twice the bandwidth.
+    """
+    sizes, sides = np.abs(distances), (distances < 0, distances > 0)
+    values, counts = np.unique(response, return_counts=True)
+    events = np.sort(sizes[response != values[counts.argmax()]])[: 2 * ENOUGH]  # may be rare
+    least = max(*(_nearest(sizes[side]) for side in sides), *events[-1:])
     # A polynomial would bend to reach the farthest rows.
-    most = max(float(np.quantile(np.abs(distances), 1 - SMALL)), least)
+    most = max(float(np.quantile(sizes, 1 - SMALL)), least)
+    width = _best_width(distances, response, least, most, 2)
+    while 2 * width < most:
+        most = 2 * width
+        width = min(width, _best_width(distances, response, least, most, 1))
+    return width
+
+
+def _best_width(
+    distances: Floats, response: Floats, least: float, most: float, lowest: int
+) -> float:
     inside = np.abs(distances) <= most
     x, y = distances[inside], response[inside]
-    pilots = [_Side(x, y, side) for side in (x < 0, x > 0)]
+    pilots = [_Side(np.abs(x[side]), y[side], lowest) for side in (x < 0, x > 0)]
 
     def squared_error(width: float) -> float:
-        (low, low_variance), (high, high_variance) = (side.error(width) for side in pilots)
-        return (high - low) ** 2 + low_variance + high_variance
+        """The two biases may cancel, but that is not to be counted on."""
+        return sum(bias**2 + variance for bias, variance in (side.error(width) for side in pilots))
 
-    widths = np.geomspace(least, most, ENOUGH) * (1 + SMALL)
-    return float(min(widths, key=squared_error))
+    return float(min(np.geomspace(most, least, ENOUGH) * (1 + SMALL), key=squared_error))
 
 
 def _nearest(distances: Floats) -> float:
@@ -58,24 +72,23 @@ def _nearest(distances: Floats) -> float:
 
 
 class _Side:
-    """A parabola, or the polynomial of higher degree that the BIC prefers."""
+    """The polynomial that the BIC prefers, from the `lowest` degree up."""
 
-    def __init__(self, distances: Floats, response: Floats, rows: Mask) -> None:
-        self._x, y = np.abs(distances[rows]), response[rows]
+    def __init__(self, distances: Floats, y: Floats, lowest: int) -> None:
+        self._x = distances
         scaled, highest = self._x / self._x.max(), min(HIGHEST_DEGREE, len(np.unique(self._x)) - 1)
-        fits = [np.polynomial.Polynomial.fit(scaled, y, d) for d in range(2, highest + 1)]
+        fits = [np.polynomial.Polynomial.fit(scaled, y, d) for d in range(lowest, highest + 1)]
 
         def criterion(fit: np.polynomial.Polynomial) -> float:
             squares = float(np.square(y - fit(scaled)).sum()) + 1e-300
             return len(y) * math.log(squares) + fit.degree() * math.log(len(y))
 
         pilot = min(fits, key=criterion)
-        self._curve, self._noise = pilot(scaled) - pilot(0), np.square(y - pilot(scaled))
+        self._curve, self._noise = pilot(scaled) - pilot(0), np.square(y - pilot(scaled)).mean()
 
     def error(self, width: float) -> tuple[float, float]:
         """The bias and the variance of a line's value at zero."""
         near = self._x < width
         kernel, line = triangular(self._x[near], width), np.vander(self._x[near] / width, 2).T
         weights = np.linalg.solve((line * kernel) @ line.T, [0, 1]) @ (line * kernel)
-        noise = np.average(self._noise[near], weights=kernel)
-        return float(weights @ self._curve[near]), float(weights @ weights * noise)
+        return float(weights @ self._curve[near]), float(weights @ weights * self._noise)

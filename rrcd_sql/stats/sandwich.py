@@ -155,9 +155,13 @@ class Influence:
         return float(np.square(totals).sum()), 1 / float(np.square(expected / expected.sum()).sum())
 
 
+def autocorrelation(series: Floats) -> float:
+    return float(series[1:] @ series[:-1] / (series @ series or 1))
+
+
 def newey_west_length(series: Floats) -> int:
     """1.1447 (αT)^⅓, with α = 4ρ² / (1 − ρ²)² from the first autocorrelation (Andrews, 1991)."""
-    correlation = float(series[1:] @ series[:-1] / (series @ series or 1))
+    correlation = autocorrelation(series)
     alpha = (2 * correlation / max(1 - correlation**2, 1e-12)) ** 2
     return max(min(round(1.1447 * (alpha * len(series)) ** (1 / 3)), len(series) // 2), 1)
 

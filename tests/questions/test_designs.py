@@ -79,6 +79,8 @@ def test_a_condition_and_a_breakdown_keep_the_design():
     assert [modifier["column"] for modifier in found["modifiers"]] == ["zone"]
     only = ask(rows, where="zone = 'city'")
     assert only.estimate == pytest.approx(city["estimate"] * is_city.mean())
+    assert (only.to_dict()["applies_to"], only.to_dict()["modifiers"]) == ("all rows of t", [])
+    assert only.to_frame().effect.to_numpy() == pytest.approx(city["estimate"] * is_city)
 
 
 def test_what_only_predicts_the_outcome_does_not_modify_a_rollout():
@@ -277,6 +279,77 @@ def test_a_sample_takes_whole_owners_and_keeps_the_one_that_changed():
     assert "a seeded sample of whole owners" in " ".join(found.warnings)
     sizes = rows.set_index("id").loc[found.to_frame().index].groupby("store_id").size()
     assert (set(sizes), len(sizes)) == ({40}, 151)
+
+
+def test_a_cause_in_a_dated_parent_uses_that_clock():
+    weeks, gain = rolled_out(40, 16)
+    random, week = np.random.default_rng(0), np.arange(6000) % len(weeks)
+    amount = weeks.y.to_numpy()[week] + random.normal(0, 4, 6000)
+    tables = {
+        "store_week": weeks.drop(columns="y"),
+        "sale": pd.DataFrame({"id": range(6000), "store_week_id": week, "amount": amount}),
+    }
+    found = ask(tables, "store_week.flag", "sale.amount")
+    assert design(found) == "rollout"
+    assert holds(found, gain[weeks.flag].mean(), 2)
+
+
+def test_a_pilot_that_sets_records_is_not_taken_for_a_cut_of_the_outcome():
+    rows, week, level = stores(60, 20)
+    flag = (level == level.max()) & (week >= 13)
+    found = ask(rows.assign(flag=flag, y=rows.y + 30 * flag))
+    assert (design(found), holds(found, 30, 8)) == ("synthetic", True)
+
+
+def test_a_rollout_with_no_outcome_before_it_is_doubtful():
+    rows, _ = rolled_out()
+    is_early = rows.groupby("store_id").flag.transform("any") & ~rows.flag
+    found = ask(rows.assign(y=rows.y.mask(is_early)))
+    assert (design(found), "time" in failed(found)) == ("adjustment", True)
+
+
+def test_counts_that_grow_in_proportion_show_no_effect():
+    rows, week, level = stores(80, 20)
+    counts = np.random.default_rng(0).poisson(np.exp(level / 15 - 4 + week / 20))
+    assert holds(ask(rows.assign(flag=(level > 100) & (week >= 10), y=counts)), 0, 4)
+
+
+def test_smooth_growth_or_a_random_walk_is_no_interruption():
+    day, noise = np.arange(365), np.random.default_rng(1).normal(0, 2, 365)
+    rows = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=365), "flag": day >= 280})
+    assert "trend" in failed(ask(rows.assign(y=100 * np.exp(day / 250) + noise)))
+    assert "drift" in failed(ask(rows.assign(y=100 + noise.cumsum())))
+
+
+def test_a_bend_near_the_cutoff_of_a_skewed_number_is_no_jump():
+    random = np.random.default_rng(0)
+    spend = random.lognormal(4, 1.5, 4000)
+    y = 5 * np.log(spend) + random.normal(size=4000)
+    found = ask(pd.DataFrame({"spend": spend, "flag": spend >= 10, "y": y}))
+    assert (design(found), holds(found, 0, 3)) == ("threshold", True)
+
+
+def test_a_rare_outcome_at_a_cutoff_keeps_its_doubt():
+    rows, random = scored()
+    found = ask(rows.assign(flag=rows.score >= 60, y=random.random(len(rows)) < 0.004))
+    assert found.low < -0.002 < 0.002 < found.high
+
+
+def test_a_rule_with_one_exception_is_never_confidently_confounded():
+    rows, _ = scored()
+    flag = (rows.score >= 60) | (rows.id == rows.score.idxmin())
+    found = ask(rows.assign(flag=flag, y=rows.y + 3 * flag))
+    assert found.doubtful or holds(found, 3, 1)
+
+
+def test_an_instrument_holds_nothing_fixed_that_follows_from_the_cause():
+    rows, random = encouraged(), np.random.default_rng(1)
+    later = rows.assign(echo=rows.x + random.normal(0, 0.5, len(rows)))
+    found = ask(later, "t.x", by=1, instrument="t.nudge")
+    assert (failed(found), found.to_dict()["modifiers"], holds(found, 2, 0.7)) == ([], [], True)
+    opened = rows.assign(opened=rows.nudge & (rows.y - 2 * rows.x > 0))
+    found = ask(opened, "t.x", by=1, instrument="t.nudge")
+    assert failed(found) == ["roles"] or holds(found, 2, 0.7)
 
 
 def test_the_command_names_a_design_and_writes_a_report_and_the_rows(tmp_path):

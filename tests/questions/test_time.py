@@ -92,6 +92,18 @@ def test_a_slow_unrecorded_cause_shows_in_the_future_of_a_panel():
     assert "future" in failed(found)
 
 
+def test_a_panel_in_which_one_owner_changes_is_doubtful():
+    rows, week, _ = stores(60, 20)
+    found = ask(rows.assign(flag=(rows.store_id == 7) & (week >= 8) & (week < 15)))
+    assert (design(found), failed(found)) == ("panel", ["owners"])
+
+
+def test_a_table_with_no_key_gives_its_rows_owner_and_moment():
+    rows = pd.concat([delayed(1, 30, 40)] * 2).assign(y=lambda t: t.y + np.arange(len(t)) % 7)
+    index = ask(rows, "t.spend", by=1).to_frame().index
+    assert (index.names, len(index)) == (["row_number", "site_id", "date"], len(rows))
+
+
 def test_an_experiment_whose_split_changes_is_compared_within_days():
     random = np.random.default_rng(0)
     when = random.uniform(0, 28, 8000)

@@ -65,6 +65,13 @@ def functions(target: Quantity, terms: Sequence[Quantity], *, coarser: bool) -> 
         distinct = len(np.unique(outputs))
         if coarser and 2 * distinct > np.count_nonzero(~repeated) + 1:
             continue
+        # A flag that only the few highest rows have may as well be what raised them.
+        if (
+            distinct == 2
+            and min(np.unique(outputs, return_counts=True)[1]) < ENOUGH
+            and not repeated.any()
+        ):
+            continue
         if term.cells.categorical:
             free = int(np.count_nonzero(~repeated)) + 1
         elif changes == distinct - 1 and (monotone or distinct * 4 <= len(once)):

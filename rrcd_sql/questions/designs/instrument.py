@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from rrcd_sql.model.effect import Check, Design
 from rrcd_sql.model.names import listed
@@ -18,15 +19,16 @@ from rrcd_sql.model.paths import Term
 from rrcd_sql.questions.designs.contrast import Contrast
 from rrcd_sql.questions.designs.covariates import Covariates, names_of, terms_of
 from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.questions.designs.scaling import as_asked
 from rrcd_sql.questions.finding import Finding, UnsupportedError, check
 from rrcd_sql.questions.plan import seen_along
 from rrcd_sql.samples.bases import lines
 from rrcd_sql.samples.factors import Factor
-from rrcd_sql.samples.forms import Forms
+from rrcd_sql.samples.forms import Form, Forms
 from rrcd_sql.stats.absorbing import renumbered
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import CHANCE, FEWEST, UNUSUAL, z_score
-from rrcd_sql.stats.linear import least_squares, partialled
+from rrcd_sql.stats.linear import least_squares, partial_r_squared, partialled
 from rrcd_sql.stats.sandwich import Interval
 
 LEAST_F = 10  # of the first stage (Staiger and Stock, 1997)
@@ -44,7 +46,7 @@ def instrumented(rows: Rows, instruments: Sequence[Term]) -> Finding:
     units = min(
         (Factor.of_parent(term.path).codes(rows.sample) for term in instruments), key=np.ptp
     )
-    covariates = _covariates(rows, instruments)
+    covariates = _covariates(rows, instruments, movers)
 
     def holding(forms: Forms) -> Contrast:
         held = rows.features(forms)
@@ -59,14 +61,15 @@ def instrumented(rows: Rows, instruments: Sequence[Term]) -> Finding:
             f"{f' beyond {names_of(held)}' if held else ''}, so any effect would fit the data.",
             "Name a stronger instrument, or leave it out.",
         )
-    cautions = []
-    other = holding(covariates.settled).interval if covariates.open else None
-    if other and found.is_far_from(other.estimate):
-        cautions.append(
-            f"Without {names_of(covariates.open)} held fixed, the effect is "
-            f"{other.estimate * rows.step.mean():+.3g}. If one of those follows from {cause}, give "
-            "it a later tier as knowledge."
-        )
+    related = tuple(form for form in covariates.open if _goes_with(movers, rows.features((form,))))
+    other = holding(tuple(f for f in held if f not in related)).interval if related else None
+    doubt = (
+        f"{names_of(related)} goes with the instrument and is held fixed. If it comes later, the "
+        f"effect is {other.estimate * rows.step.mean():+.3g}, and the data cannot tell; say which "
+        "comes first, with `rrcd review` or as knowledge."
+        if other and found.is_far_from(other.estimate)
+        else None
+    )
     unit = Finding(
         Design.INSTRUMENT,
         f"Rows are compared by {names}, and the gap in the outcome is divided by that in {cause}.",
@@ -80,14 +83,14 @@ def instrumented(rows: Rows, instruments: Sequence[Term]) -> Finding:
         rows.doses,
         checks=[
             strength(contrast.slope.of(rows.dose), len(movers), names, rows),
+            check("roles", "The answer does not turn on a column whose role is open.", doubt),
             *_units(contrast, names),
             *_agreement(contrast, movers, found),
         ],
-        cautions=cautions,
         held=list(map(rows.sample.name, terms_of(held))),
         terms=[rows.cause, *instruments, *terms_of(held)],
     )
-    return rows.as_asked(unit)
+    return as_asked(unit, rows)
 
 
 def strength(first: Interval, instruments: int, names: str, rows: Rows) -> Check:
@@ -108,8 +111,16 @@ def _features(rows: Rows, term: Term) -> Floats:
     return lines(cells).astype(float) if cells.categorical else cells.means()[None]
 
 
-def _covariates(rows: Rows, instruments: Sequence[Term]) -> Covariates:
-    """An instrument may be fair only among like rows, so what predicts it is held fixed too."""
+def _covariates(rows: Rows, instruments: Sequence[Term], movers: Floats) -> Covariates:
+    """An instrument may be fair only among like rows, so what predicts it is held fixed too.
+
+    But a column that goes with it only through the cause follows from the cause.
+    """
+
+    def follows(form: Form) -> bool:
+        features = rows.features((form,))
+        return _goes_with(movers, features) and not _goes_with(movers, features, rows.dose)
+
     settled, open_ = Covariates.of(rows, unless=instruments)
     predictors = {
         seen
@@ -119,7 +130,17 @@ def _covariates(rows: Rows, instruments: Sequence[Term]) -> Covariates:
         if not seen.is_past and not seen.path.to_many
     }
     added = sorted(predictors - {*instruments, *terms_of(settled + open_)})
-    return Covariates(settled, (*open_, *map(rows.sample.plain, added)))
+    every = (*open_, *map(rows.sample.plain, added))
+    settled += tuple(form for form in every if rows.is_settled(form.variable))
+    return Covariates(settled, tuple(f for f in every if f not in settled and not follows(f)))
+
+
+def _goes_with(movers: Floats, features: Floats, *given: Floats) -> bool:
+    """By Pillai's trace, which is about a chi-square where the two are unrelated."""
+    held = np.reshape(given, (len(given), movers.shape[1]))
+    share = partial_r_squared(partialled(movers, held), features, held)
+    statistic = share * movers.size
+    return bool(special.chdtrc(len(movers) * len(features), statistic) < UNUSUAL)
 
 
 def _units(contrast: Contrast, names: str) -> Iterator[Check]:

@@ -9,6 +9,7 @@ Gasparrini, International Journal of Epidemiology, 2017.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from rrcd_sql.questions.designs.contrast import Contrast
 from rrcd_sql.questions.designs.covariates import Covariates, terms_of
 from rrcd_sql.questions.designs.marks import binned
 from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.questions.designs.scaling import as_asked
 from rrcd_sql.questions.designs.steps import step_in
 from rrcd_sql.questions.finding import Finding, InseparableError, UnsupportedError, check
 from rrcd_sql.samples.factors import Factor, months_of
@@ -31,7 +33,7 @@ from rrcd_sql.samples.seasons import SEASONS
 from rrcd_sql.stats.absorbing import renumbered
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import ENOUGH, FEWEST, MOST_NEAR, UNUSUAL
-from rrcd_sql.stats.sandwich import Interval
+from rrcd_sql.stats.sandwich import Interval, autocorrelation
 
 FEWEST_PERIODS = 4  # a level, a trend and a step leave one to show the noise
 
@@ -56,8 +58,9 @@ def interrupted(rows: Rows) -> Finding:
     factors = [renumbered(owner.codes(sample)) for owner in owners]
     # Two harmonics would miss a month that stands alone, as December does.
     factors += [renumbered(months_of(moments) % 12)] * ("year" in seasons.seasons)
+    line = sample.plain(clock)
     is_monthly = "year" in seasons.seasons and np.all(np.diff(months_of(np.unique(moments))))
-    features = np.vstack([rows.dose, rows.features((Form(clock) if is_monthly else seasons,))])
+    features = np.vstack([rows.dose, rows.features((line if is_monthly else seasons,))])
     bare = Contrast(rows, features, np.ones(len(rows)), periods, factors, periods)
     contrast = bare.holding(rows.features(covariates.settled))
     start = shown(sample.cells(clock).values, step.above)
@@ -89,7 +92,7 @@ def interrupted(rows: Rows) -> Finding:
         terms=[rows.cause, clock, *(t for owner in owners for t in owner.terms(sample)), *held],
         figures=[_figure(contrast, period, step.cutoff, found)],
     )
-    return rows.as_asked(unit)
+    return as_asked(unit, rows)
 
 
 def _spans_the_start(rows: Rows, owner: Factor) -> bool:
@@ -104,7 +107,9 @@ def _seasons(rows: Rows, clock: Term) -> Form:
     step = np.median(np.diff(np.unique(rows.numbers(clock))))
     offered = rows.sample.expansion(Form(clock)).forms
     shown = (name for name in SEASONS if any(name in form.seasons for form in offered))
-    return Form(clock, seasons=tuple(name for name in shown if SEASONS[name].days > 2 * step))
+    return rows.sample.plain(clock)._replace(
+        seasons=tuple(name for name in shown if SEASONS[name].days > 2 * step)
+    )
 
 
 def _checks(contrast: Contrast, moments: Floats, found: Interval) -> Iterator[Check]:
@@ -120,18 +125,40 @@ def _checks(contrast: Contrast, moments: Floats, found: Interval) -> Iterator[Ch
     )
     if is_short:
         return
+    yield _wandering(contrast)
     yield _placebos(contrast.only(~has), moments[~has])
-    since = has * (moments - moments[has].mean())
-    bent = contrast.holding(since[None])
-    turn = replace(bent, features=np.roll(bent.features, 1, axis=0)).slope.of(contrast.rows.outcome)
-    other = bent.interval or found
-    failure = (
-        "The trend changed at the start too. Against the earlier trend, the effect is "
-        f"{other.estimate * contrast.rows.step.mean():+.3g}; keep to a shorter time after the "
+    bends = {
+        "turns at the start": has * (moments - moments[has].mean()),
+        "is curved": np.square(moments - moments.mean()),
+    }
+    failures = (
+        f"The trend {how}, and allowing for that, the effect is "
+        f"{other.estimate * contrast.rows.step.mean():+.3g}; keep to a shorter time around the "
         "start with `where` in rrcd.toml."
+        for how, bend in bends.items()
+        if (other := _with_bend(contrast, bend)) and other.is_far_from(found.estimate)
     )
-    is_bent = turn.is_clear(UNUSUAL) and other.is_far_from(found.estimate)
-    yield check("trend", "One trend fits both sides of the start.", failure if is_bent else None)
+    yield check("trend", "One straight trend fits both sides of the start.", next(failures, None))
+
+
+def _wandering(contrast: Contrast) -> Check:
+    """T periods whose noise has the autocorrelation ρ are worth T (1 − ρ) / (1 + ρ)."""
+    noise = np.bincount(contrast.units, contrast.slope.residuals(contrast.rows.outcome))
+    correlation = autocorrelation(noise.astype(float))
+    failure = (
+        f"{contrast.rows.question.outcome} wanders slowly by itself, so a step cannot be told from "
+        "its drift; compare with rows that did not change, if there are any."
+        if correlation > 1 / 2 and len(noise) * (1 - correlation) < ENOUGH * (1 + correlation)
+        else None
+    )
+    return check("drift", "The outcome keeps returning to its trend.", failure)
+
+
+def _with_bend(contrast: Contrast, bend: Floats) -> Interval | None:
+    """The effect beside that feature, if the outcome clearly has it."""
+    turn = replace(contrast, features=np.vstack([bend, contrast.features])).slope
+    is_clear = turn.of(contrast.rows.outcome).is_clear(UNUSUAL)
+    return contrast.holding(bend[None]).interval if is_clear else None
 
 
 def _placebos(before: Contrast, moments: Floats) -> Check:
@@ -140,9 +167,8 @@ def _placebos(before: Contrast, moments: Floats) -> Check:
     for start in np.quantile(moments, np.linspace(0.2, 0.8, FEWEST), method="nearest"):
         slope = replace(before, features=np.vstack([moments >= start, before.features[1:]])).slope
         steps += [slope.of(before.rows.outcome)] if slope.is_identified else []
-    sizes, margins = (
-        np.linalg.norm([getattr(s, n) for s in steps]) for n in ("estimate", "margin")
-    )
+    sizes = math.hypot(*(step.estimate for step in steps))
+    margins = math.hypot(*(step.margin for step in steps))
     failure = (
         f"Made-up starts before the real one give steps of about {sizes / len(steps) ** 0.5:.3g} "
         "too, so the outcome shifts by itself more than the interval allows; compare with rows "

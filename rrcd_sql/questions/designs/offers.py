@@ -2,30 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+import networkx as nx
 import numpy as np
 
+from rrcd_sql.model.effect import Check
 from rrcd_sql.model.multisets import shown
 from rrcd_sql.model.paths import Term
 from rrcd_sql.model.schema import Kind
 from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.questions.finding import check
+from rrcd_sql.samples.bins import Bins
 from rrcd_sql.samples.factors import Factor
 from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import ENOUGH, FEWEST, NOTABLE
-from rrcd_sql.stats.local_lines import has_enough
+from rrcd_sql.stats.local_lines import FEWEST_VALUES, has_enough
 
 
 def offers(rows: Rows) -> Iterator[str]:
-    """One row stands for each row of the cause, and only that row's columns and parents count."""
+    rows, terms = _of_the_cause(rows)
+    for term in terms:
+        if rows.sample.encoding(term.column).distinct == 2:
+            yield from _as_instrument(rows, term)
+        elif rows.sample.schema.kind(term.column) is not Kind.CATEGORY:
+            yield from _as_threshold(rows, term)
+
+
+def unheld_rule(rows: Rows, held: Collection[Term]) -> Check | None:
+    """A number that all but decides the flag looks as much like its effect as like its cause."""
+    rows, terms = _of_the_cause(rows)
+    cause, known = rows.question.cause, nx.DiGraph(sorted(rows.roles.model.known))
+    later = nx.descendants(known, cause) if cause in known else set()
+    for term in terms if min(rows.has.sum(), (~rows.has).sum()) >= 2 * ENOUGH else ():
+        if term in held or term.column in later or rows.sample.cells(term).categorical:
+            continue
+        bins = Bins(rows.sample, term)
+        codes = bins.of(rows.sample)
+        on, off = (
+            np.bincount(codes[side], minlength=len(bins))[: len(bins)]
+            for side in (rows.has, ~rows.has)
+        )
+        is_spread = min((on > off).sum(), (off > on).sum()) >= FEWEST_VALUES
+        if (
+            is_spread
+            and len(rows) >= FEWEST * len(bins) / 2
+            and np.minimum(on, off).sum() <= NOTABLE * min(on.sum(), off.sum())
+        ):
+            failure = (
+                f"{term.column} all but decides {cause}, and is not held fixed, so this includes "
+                "whatever it does; name its cutoff as a threshold, or if it follows from "
+                f"{cause}, give it a later tier as knowledge."
+            )
+            return check("rule", "", failure)
+    return None
+
+
+def _of_the_cause(rows: Rows) -> tuple[Rows, list[Term]]:
+    """One row for each row of a flag, and the columns of that row and its parents."""
     steps, units = rows.cause.path.steps, Factor.of_parent(rows.cause.path).codes(rows.sample)
-    rows = rows.only(np.isin(np.arange(len(rows)), np.unique(units, return_index=True)[1]))
-    for term in rows.nearby(Kind) if rows.states else ():
-        if term.path.steps[: len(steps)] == steps:
-            if rows.sample.encoding(term.column).distinct == 2:
-                yield from _as_instrument(rows, term)
-            elif rows.sample.schema.kind(term.column) is not Kind.CATEGORY:
-                yield from _as_threshold(rows, term)
+    terms = [term for term in rows.nearby(Kind) if term.path.steps[: len(steps)] == steps]
+    firsts = np.isin(np.arange(len(rows)), np.unique(units, return_index=True)[1])
+    return rows.only(firsts), terms if rows.states else []
 
 
 def _as_instrument(rows: Rows, term: Term) -> Iterator[str]:

@@ -27,6 +27,8 @@ from rrcd_sql.stats.arrays import Floats, Integers
 from rrcd_sql.stats.conventions import CLEAR, FEWEST, NOTABLE, SMALL, UNUSUAL
 from rrcd_sql.stats.slopes import Slope
 
+EARLIER_PERIODS = 4  # judgement: each costs the rows of one more period
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -45,8 +47,11 @@ class Panel:
             design=Design.PANEL,
             comparison=f"Each {owners} is compared with itself as its {cause} changes, beyond what "
             f"all rows of a {self.period.noun(sample)} share.",
-            checks=[*within.checks, *filter(None, [self._feedback(), self._future()])],
-            cautions=[*within.cautions, *self._straight(within)],
+            checks=[
+                *within.checks,
+                *filter(None, [self._owners(), self._feedback(), self._future()]),
+            ],
+            cautions=[*within.cautions, *self._straight(within), *self._lasting(within)],
         )
 
     @cached_property
@@ -60,6 +65,21 @@ class Panel:
         (fed, kept), (with_past, _), (without, _) = found
         other = with_past.of(outcome[kept]).estimate
         return fed.of(dose[kept]).is_clear(CLEAR) and without.of(outcome[kept]).is_far_from(other)
+
+    @cached_property
+    def variation(self) -> Floats:
+        """That of the cause, beyond the levels."""
+        return self.rows.dose - Levels(self.factors, np.ones(len(self.rows))).fitted(self.rows.dose)
+
+    def _owners(self) -> Check:
+        shares = np.bincount(self.factors[0], self.variation**2) / (self.variation @ self.variation)
+        count = round(1 / float(shares @ shares))
+        failure = (
+            f"The changes in {self.rows.question.cause} rest on about {count} of the owners, "
+            "too few to tell its effect from whatever else befell them; use data with more."
+        )
+        passing = "The cause changes within enough owners."
+        return check("owners", passing, failure if 2 * count < FEWEST else None)
 
     def _feedback(self) -> Check:
         cause, outcome = self.rows.question.cause, self.rows.question.outcome
@@ -99,6 +119,24 @@ class Panel:
                     f"The effect depends on the shape that is fitted. One straight line, with the "
                     f"same levels, gives {line.estimate:+.3g} ({line.low:.3g} to {line.high:.3g})."
                 )
+
+    def _lasting(self, within: Finding) -> Iterator[str]:
+        """Carry-over that the model missed. With the last values' mean m, y = a (x − m) + b m."""
+        rows, earlier = self.rows, [self.rows.dose]
+        for _ in range(min(EARLIER_PERIODS, self.factors[-1].max() // 2)):
+            earlier.append(self._shifted(earlier[-1], -1))
+        if len(earlier) > 1 and not within.periods:
+            last = np.mean(earlier[1:], axis=0)
+            if found := self._slope(np.vstack([last, rows.dose - last, self._covariates])):
+                lasting = found[0].of(rows.outcome[found[1]]).times(rows.step.mean())
+                if lasting.is_far_from(within.interval.estimate) and within.interval.is_far_from(
+                    lasting.estimate
+                ):
+                    yield (
+                        f"Earlier values of {rows.question.cause} seem to matter too. After "
+                        f"{len(earlier) - 1} periods, a lasting change gives "
+                        f"{lasting.estimate:+.3g} ({lasting.low:.3g} to {lasting.high:.3g})."
+                    )
 
     @cached_property
     def _covariates(self) -> Floats:
@@ -150,8 +188,7 @@ def find_panel(rows: Rows) -> Panel:
             owners.append(group)
     rows = rows.only(of_whole_groups(dated[owners[0]], MOST_FITTED_ROWS // 4, sample.planner.seed))
     panel = Panel(rows, owners, period)
-    left = rows.dose - Levels(panel.factors, np.ones(len(rows))).fitted(rows.dose)
-    if left.var() <= CLEAR * rows.dose.var():
+    if panel.variation.var() <= CLEAR * rows.dose.var():
         nouns = listed([factor.noun(sample) for factor in (*owners, period)])
         raise UnsupportedError(
             f"{cause} hardly varies beyond its {nouns}, so no owner can be compared with itself.",

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 from rrcd_sql.model.effect import Design
 from rrcd_sql.model.progress import Progress
@@ -13,7 +13,7 @@ from rrcd_sql.questions.adjustment import Adjustment
 from rrcd_sql.questions.designs.adjusted import Comparison
 from rrcd_sql.questions.designs.instrument import instrumented
 from rrcd_sql.questions.designs.interrupted import interrupted
-from rrcd_sql.questions.designs.offers import offers
+from rrcd_sql.questions.designs.offers import offers, unheld_rule
 from rrcd_sql.questions.designs.panel import find_panel, uneven_periods
 from rrcd_sql.questions.designs.rollout import rollout
 from rrcd_sql.questions.designs.rows import Rows
@@ -24,6 +24,7 @@ from rrcd_sql.questions.designs.threshold import named_threshold, sharp_threshol
 from rrcd_sql.questions.doses import marks_a_start
 from rrcd_sql.questions.finding import Finding, InseparableError, UnsupportedError, check
 from rrcd_sql.questions.roles import Casting
+from rrcd_sql.samples.factors import Factor
 from rrcd_sql.stats.conventions import FEWEST
 
 
@@ -62,9 +63,21 @@ class Recognition:
 
     @cached_property
     def _starts(self) -> Starts:
-        is_date = marks_a_start(self._whole, self._question)
+        question, is_date = self._question, marks_a_start(self._whole, self._question)
         rows = Rows.of(self._adjustment, self._whole, as_start=True) if is_date else self._rows
-        return find_starts(rows, is_named=bool(self._question.design))
+        try:
+            return find_starts(rows, is_named=bool(question.design))
+        except UnsupportedError:
+            if len(rows) == len(rows.reach.steps):
+                raise
+        find_starts(
+            Rows.of(self._adjustment, self._whole, as_start=True, with_gaps=True), is_named=False
+        )
+        raise InseparableError(
+            f"{question.cause} came on for some owners and stayed, but {question.outcome} is "
+            "missing where it would show the change, so they can be compared only with others.",
+            "Fill it in for the time before and after the start.",
+        )
 
     def _instrument(self) -> Finding:
         if not self._question.instruments:
@@ -88,25 +101,27 @@ class Recognition:
 
     def _panel(self) -> Finding:
         """Where the outcome's past decides the cause, that past is what to hold fixed."""
-        panel = find_panel(self._rows)
-        if not self._question.design and panel.owners[0].is_parent and panel.is_fed_back:
+        panel, question = find_panel(self._rows), self._question
+        if not question.design and panel.owners[0].is_parent and panel.is_fed_back:
             found = self._adjusted()
-            reason = (
-                f" {self._question.cause} follows the last {self._question.outcome}, so that is "
-                "held fixed, and not a level for each owner."
-            )
-            return replace(found, comparison=found.comparison + reason)
-        within = Comparison(
-            self._casting, self._adjustment, self._whole, panel.owners, panel.period
-        )
-        return panel.finding(within.finding(self._progress))
+            if any(term.is_past and term.column == question.outcome for term in found.terms):
+                reason = (
+                    f" {question.cause} follows the last {question.outcome}, so that is held "
+                    "fixed, and not a level for each owner."
+                )
+                return replace(found, comparison=found.comparison + reason)
+        return panel.finding(self._within(panel.owners, panel.period).finding(self._progress))
 
     def _adjusted(self) -> Finding:
-        comparison, doubt, offered = self.plain, None, []
-        with suppress(UnsupportedError):
-            doubt, offered = survivors(self._rows), list(offers(self._rows))[:1]
-            if not self._adjustment.is_computed and (period := uneven_periods(self._rows)):
-                comparison = Comparison(self._casting, self._adjustment, self._whole, (), period)
-        found = comparison.finding(self._progress)
-        checks = [*filter(None, [doubt]), *found.checks]
-        return replace(found, checks=checks, cautions=[*found.cautions, *offered])
+        try:
+            rows = self._rows
+        except UnsupportedError:
+            return self.plain.finding(self._progress)
+        period = None if self._adjustment.is_computed else uneven_periods(rows)
+        found = (self._within((), period) if period else self.plain).finding(self._progress)
+        doubts = filter(None, [survivors(rows), unheld_rule(rows, found.terms)])
+        cautions = [*found.cautions, *islice(offers(rows), 1)]
+        return replace(found, checks=[*doubts, *found.checks], cautions=cautions)
+
+    def _within(self, owners: Sequence[Factor], period: Factor) -> Comparison:
+        return Comparison(self._casting, self._adjustment, self._whole, owners, period)

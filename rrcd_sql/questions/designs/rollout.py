@@ -17,6 +17,7 @@ from scipy import sparse
 
 from rrcd_sql.model.effect import Check, Design, Figure, Mark, Period, Series
 from rrcd_sql.questions.designs.covariates import Covariates, terms_of
+from rrcd_sql.questions.designs.scaling import as_asked
 from rrcd_sql.questions.designs.starts import Starts
 from rrcd_sql.questions.finding import Finding, Scores, UnsupportedError, check
 from rrcd_sql.questions.plan import WINDOWS
@@ -28,6 +29,7 @@ from rrcd_sql.stats.conventions import FEW_LEVELS, FEWEST, FITTED_ROWS, NOTABLE,
 from rrcd_sql.stats.counterfactual import Counterfactual
 from rrcd_sql.stats.glm import IDENTITY, LOG, Link
 from rrcd_sql.stats.sandwich import Interval
+from rrcd_sql.stats.slopes import Slope
 
 
 def rollout(starts: Starts) -> Finding:
@@ -70,14 +72,14 @@ class _Rollout:
             Scores(self._fit.weights(has) * self._fit.gaps, has / has.sum(), starts.units),
             rows.reach,
             rows.doses,
-            checks=[self._owners(), *filter(None, [self._trends(found)])],
+            checks=[self._owners(), *filter(None, [self._trends(found), self._scale(found)])],
             cautions=[*self._cautions(found)],
             held=[*(f.level_label(rows.sample) for f in levels), *map(rows.sample.name, held)],
             terms=[rows.cause, *(t for f in levels for t in f.terms(rows.sample)), *held],
             figures=[self._figure()],
             periods=list(self._over_time()),
         )
-        return rows.as_asked(unit)
+        return as_asked(unit, rows)
 
     def _among(self, kept: Mask) -> Interval:
         """Against unchanged rows of the same kind, where there are any."""
@@ -89,7 +91,7 @@ class _Rollout:
             return self._fit.mean_gap(changed)
         return self._fitted(alike, self._covariates.settled).mean_gap(compared)
 
-    def _fitted(self, unchanged: Mask, forms: Forms) -> Counterfactual:
+    def _fitted(self, unchanged: Mask, forms: Forms, link: Link | None = None) -> Counterfactual:
         starts, rows = self._starts, self._rows
         is_few = len(starts.starts) < FEWEST
         return Counterfactual(
@@ -97,7 +99,7 @@ class _Rollout:
             rows.features(forms),
             self._factors,
             unchanged.astype(float),
-            link=self._link,
+            link=link or self._link,
             clusters=self._clusters,
             periods=starts.periods if is_few and starts.periods.max() >= FEWEST else None,
         )
@@ -109,20 +111,39 @@ class _Rollout:
         return [marks_of(self._starts.units), *others] if units >= FEWEST else others
 
     @cached_property
-    def _link(self) -> Link:
-        """Levels multiply where that halves the unchanged rows' squared errors."""
-        seed = self._rows.sample.planner.seed
-        some = of_whole_groups(self._starts.owners, FITTED_ROWS, seed) & ~self._has
+    def _lean(self) -> Interval:
+        """From 0, if the unchanged rows' levels add up, to 1 if they multiply (Davidson and
+        MacKinnon, 1981). With too few rows to tell, they are taken to add up.
+        """
+        starts, seed = self._starts, self._rows.sample.planner.seed
+        some = of_whole_groups(starts.owners, FITTED_ROWS, seed) & ~self._has
         outcome, factors = self._rows.outcome[some], [renumbered(f[some]) for f in self._factors]
-        if self._rows.outcome.min() < 0 or len(np.unique(outcome)) <= 2:
-            return IDENTITY
-
-        def error(link: Link) -> float:
-            fit = regress_within(link, np.zeros((0, len(outcome))), outcome, factors)
-            return float(np.square(outcome - link.mean(fit.predictor)).sum())
-
         free = len(outcome) - sum(factor.max() + 1 for factor in factors)
-        return LOG if free >= FEWEST and 2 * error(LOG) < error(IDENTITY) else IDENTITY
+        if self._rows.outcome.min() >= 0 and len(np.unique(outcome)) > 2 and free >= FEWEST:
+            fit = regress_within(LOG, np.zeros((0, len(outcome))), outcome, factors)
+            units = [marks_of(renumbered(starts.units[some]))] * (len(starts.starts) >= FEWEST)
+            slope = Slope(LOG.mean(fit.predictor)[None], factors, clusters=units)
+            if slope.is_identified:
+                return slope.of(outcome)
+        return Interval(0.0, 0.0, 0.0)
+
+    @property
+    def _link(self) -> Link:
+        return LOG if self._lean.estimate > 1 / 2 and self._lean.is_clear(UNUSUAL) else IDENTITY
+
+    def _scale(self, found: Interval) -> Check | None:
+        """Trends are seldom parallel both in amounts and in ratios (Roth and Sant'Anna, 2023)."""
+        is_skewed = self._rows.sample.encoding(self._rows.question.outcome).floor > -math.inf
+        if self._link is LOG or not is_skewed or self._lean.high < 1:
+            return None
+        other = self._fitted(~self._has, self._covariates.settled, LOG).mean_gap(self._has)
+        failure = (
+            "If the rows would have grown in proportion, and not by equal amounts, the effect is "
+            f"{other.estimate * self._rows.step.mean():+.3g}, and the earlier periods cannot tell; "
+            "keep to owners of like size with `where` in rrcd.toml."
+        )
+        passing = "It does not matter whether levels add up or multiply."
+        return check("scale", passing, failure if found.is_far_from(other.estimate) else None)
 
     def _owners(self) -> Check:
         starts = self._starts

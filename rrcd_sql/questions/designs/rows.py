@@ -10,23 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rrcd_sql.model.effect import Period
 from rrcd_sql.model.multisets import shown
-from rrcd_sql.model.paths import Term
+from rrcd_sql.model.paths import Path, Term
 from rrcd_sql.model.schema import Column, Kind
 from rrcd_sql.questions.adjustment import Adjustment
 from rrcd_sql.questions.doses import Doses, doses, marks_a_start, nearest_cause, since_date
-from rrcd_sql.questions.explanation import curve, other_sizes
-from rrcd_sql.questions.finding import Finding, Reach, UnsupportedError
-from rrcd_sql.questions.question import Change, Question
+from rrcd_sql.questions.finding import Reach, UnsupportedError
+from rrcd_sql.questions.question import Question
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.changes import Reader
 from rrcd_sql.samples.factors import Factor
 from rrcd_sql.samples.forms import Forms
 from rrcd_sql.samples.sample import Sample
-from rrcd_sql.stats.arrays import Floats, Integers, Mask
+from rrcd_sql.stats.arrays import Floats, Mask
 from rrcd_sql.stats.conventions import FEWEST
-from rrcd_sql.stats.sandwich import Interval
 
 
 class State(NamedTuple):
@@ -61,8 +58,13 @@ class Rows:
     reach: Reach  # of the change, before any row was left out
 
     @staticmethod
-    def of(adjustment: Adjustment, sample: Sample, *, as_start: bool = False) -> Rows:
-        """`as_start` reads a cause that is a date as a flag that comes on then."""
+    def of(
+        adjustment: Adjustment, sample: Sample, *, as_start: bool = False, with_gaps: bool = False
+    ) -> Rows:
+        """`as_start` reads a cause that is a date as a flag that comes on then.
+
+        `with_gaps` keeps the rows that have no outcome.
+        """
         question, reader = adjustment.roles.question, Reader(sample)
         cause, table = nearest_cause(sample.schema, question), question.outcome.table
         if cause.path.to_many:
@@ -81,7 +83,9 @@ class Rows:
             dose, step = doses(reader, question, as_flag=bool(states))
         outcome = question.measured(sample)
         every = Rows(adjustment, sample, cause, outcome, dose, step, states, Reach(sample, step))
-        if len(rows := every.only(~np.isnan(outcome + dose))) < FEWEST or not np.ptp(rows.dose):
+        if len(
+            rows := every.only(~np.isnan(dose if with_gaps else outcome + dose))
+        ) < FEWEST or not np.ptp(rows.dose):
             raise UnsupportedError(
                 f"Too few rows have {question.outcome} and unlike values of {question.cause}.",
                 "Use more rows.",
@@ -136,43 +140,6 @@ class Rows:
         sample = self.sample.only(self.table, kept)
         return replace(self, sample=sample, outcome=outcome, dose=dose, step=step)
 
-    def as_asked(self, unit: Finding) -> Finding:
-        """From a finding on these rows for one unit of the dose, that for the change asked."""
-        question, moved, cautions = self.question, self.step != 0, list(unit.cautions)
-        slope, base = unit.interval, self.reach.sample
-        if question.items is not None:
-            picked = question.picked(base)[Reader(base).origins(self.cause)][self.places]
-            try:
-                slope = unit.among(picked)
-            except UnsupportedError as error:
-                cautions.append(f"{error.problem} So the effect on all stands for theirs.")
-        if np.any(moved) and not np.any(moved & unit.applies):
-            cautions.append(f"This takes the effect on {unit.applies_to} to hold for the others.")
-        found, each = slope.times(self.step.mean()), self.step[moved].mean() if moved.any() else 0.0
-
-        def of_other(change: Change) -> Interval:
-            if change.how == "to" or self.states:
-                return found.times(change == question.change)
-            return found.times(change.size / question.change.size)
-
-        is_line = question.change.how != "to" and not self.states
-        sizes = other_sizes(base, question) if is_line else []
-        return replace(
-            unit,
-            interval=found,
-            among=lambda kept: unit.among(kept).times(self.step[kept].mean()),
-            scores=unit.scores and unit.scores._replace(moves=unit.scores.moves * each),
-            cautions=[*cautions, *base.planner.notices(unit.terms)],
-            periods=[_times(period, self.step.mean()) for period in unit.periods],
-            curve=list(curve(base, question, sizes, of_other)),
-        )
-
-    @property
-    def places(self) -> Integers:
-        """Of the rows, among those that the change reaches."""
-        every, own = (s.planner.items(self.table) for s in (self.reach.sample, self.sample))
-        return np.searchsorted(every, own)
-
     def numbers(self, term: Term) -> Floats:
         return self.sample.cells(term).means()
 
@@ -192,7 +159,11 @@ class Rows:
 
     @cached_property
     def periods(self) -> Factor | None:
-        clock = self.sample.clocks.get(self.table)
+        """By the rows' own clock, or else by that of the cause's row, if that is a column."""
+        clock, way = self.sample.clocks.get(self.table), self.cause.path
+        theirs = self.sample.clocks.get(way.end)
+        if clock is None and theirs and theirs.column in self.sample.schema.attributes:
+            clock = Term(Path(way.base, way.steps + theirs.path.steps), theirs.name)
         return Factor.of_periods(self.sample, clock) if clock else None
 
     @cached_property
@@ -206,11 +177,6 @@ class Rows:
         """The shared neighbours of which there are enough for a clustered variance."""
         groupings = self.sample.groupings(self.table)
         return [each.marks for each in groupings if each.count >= FEWEST]
-
-
-def _times(period: Period, factor: float) -> Period:
-    found = Interval(period.estimate, period.low, period.high).times(factor)
-    return Period(after=period.after, **found._asdict())
 
 
 def _states(sample: Sample, question: Question) -> tuple[State, State] | None:

@@ -17,6 +17,7 @@ from scipy import special
 
 from rrcd_sql.model.effect import Check, Design, Figure, Mark, Series
 from rrcd_sql.model.names import listed
+from rrcd_sql.questions.designs.scaling import as_asked
 from rrcd_sql.questions.designs.starts import Starts
 from rrcd_sql.questions.finding import Finding, UnsupportedError, check
 from rrcd_sql.stats.absorbing import Levels
@@ -106,7 +107,7 @@ def synthetic(starts: Starts) -> Finding:
         terms=[rows.cause, *(term for level in levels for term in level.terms(rows.sample))],
         figures=[_figure(starts, *each) for each in zip(cases, names, strict=True)],
     )
-    return rows.as_asked(unit)
+    return as_asked(unit, rows)
 
 
 def _series(starts: Starts, unit: int) -> _Series:

@@ -21,6 +21,7 @@ from rrcd_sql.questions.designs.covariates import Covariates, terms_of
 from rrcd_sql.questions.designs.instrument import strength
 from rrcd_sql.questions.designs.marks import binned
 from rrcd_sql.questions.designs.rows import Rows
+from rrcd_sql.questions.designs.scaling import as_asked
 from rrcd_sql.questions.designs.steps import step_in
 from rrcd_sql.questions.finding import Finding, UnsupportedError, check
 from rrcd_sql.samples.bases import lines
@@ -31,6 +32,7 @@ from rrcd_sql.stats.conventions import ENOUGH, FEW_LEVELS, NOTABLE, UNUSUAL, z_s
 from rrcd_sql.stats.densities import density_jump, is_valley
 from rrcd_sql.stats.local_lines import bandwidth, has_enough, sided_powers, triangular
 from rrcd_sql.stats.sandwich import Interval
+from rrcd_sql.stats.slopes import Slope
 
 
 def sharp_threshold(rows: Rows) -> Finding:
@@ -119,7 +121,7 @@ class _Threshold:
             rows.reach,
             rows.doses,
             checks=[
-                *([] if self._is_sharp else [strength(first, 1, "The cutoff", rows)]),
+                *([] if self._is_sharp else [self._strength(first)]),
                 self._heap(),
                 *self._balance(found),
             ],
@@ -127,7 +129,22 @@ class _Threshold:
             terms=[rows.cause, self._running, *held],
             figures=list(self._figures()),
         )
-        return rows.as_asked(unit)
+        return as_asked(unit, rows)
+
+    def _strength(self, first: Interval) -> Check:
+        """Lines that suit the outcome may turn a mere bend in the cause into a jump."""
+        every, width = self._all, bandwidth(self._distances, self._all.dose)
+        near = np.abs(self._distances) < min(width, self._width)
+        distances = self._distances[near]
+        kernel = triangular(distances, min(width, self._width))
+        closer = Slope(sided_powers(distances, 1), kernel=kernel).of(every.dose[near])
+        if closer.is_far_from(first.estimate) and 2 * closer.estimate / first.estimate < 1:
+            failure = (
+                f"Close to the cutoff, {every.question.cause} jumps by only "
+                f"{closer.estimate:+.3g}, so the lines take a bend for a jump; check the cutoff."
+            )
+            return check("strength", "", failure)
+        return strength(first, 1, "The cutoff", self._rows)
 
     def _heap(self) -> Check:
         firsts = np.unique(self._lines.units, return_index=True)[1]
