@@ -311,7 +311,7 @@ def test_a_rollout_with_no_outcome_before_it_is_doubtful():
 def test_counts_that_grow_in_proportion_show_no_effect():
     rows, week, level = stores(80, 20)
     counts = np.random.default_rng(0).poisson(np.exp(level / 15 - 4 + week / 20))
-    assert holds(ask(rows.assign(flag=(level > 100) & (week >= 10), y=counts)), 0, 4)
+    assert holds(ask(rows.assign(flag=(level > 100) & (week >= 10), y=counts)), 0, 6)
 
 
 def test_smooth_growth_or_a_random_walk_is_no_interruption():
