@@ -42,13 +42,15 @@ class Panel:
         """`within` is that of adjustment with these levels."""
         sample, cause = self.rows.sample, self.rows.question.cause
         owners = listed(list(dict.fromkeys(owner.noun(sample) for owner in self.owners)))
+        # A period or an owner that never has the flag is a baseline, and no lack of overlap.
+        checks = [c for c in within.checks if not (c.name == "overlap" and self.rows.states)]
         return replace(
             within,
             design=Design.PANEL,
             comparison=f"Each {owners} is compared with itself as its {cause} changes, beyond what "
             f"all rows of a {self.period.noun(sample)} share.",
             checks=[
-                *within.checks,
+                *checks,
                 *filter(None, [self._owners(), self._feedback(), self._future()]),
             ],
             cautions=[*within.cautions, *self._straight(within), *self._lasting(within)],

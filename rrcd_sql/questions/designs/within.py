@@ -44,12 +44,15 @@ class Absorbing:
         would bias the fit (Nickell, 1981), so only the cause's own lags stay.
         """
         sample, cause = self._sample, self._roles.question.cause
+        is_weighted = self._roles.question.compares_levels(sample)
 
         def stays(form: Form) -> bool:
             term = form.variable
             if self._owners and (form.pooled or any(map(is_lasting, form.variables))):
                 return False
             is_decided = any(level.decides(sample, term) for level in self.levels)
+            if is_weighted and term in stage.confounders and Factor(term) not in self._owners:
+                return True  # the levels take its place in the fit, but not in the propensity
             return not is_decided or bool(form.times or form.pooled) or term in stage.moving
 
         def is_lasting(term: Term) -> bool:
