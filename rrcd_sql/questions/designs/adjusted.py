@@ -76,7 +76,12 @@ class Comparison:
         used = max(few.planner.rows(stage.spec.column.table) for stage in stages)
         if few is self._whole or room <= used:
             return self.usual
-        return Estimator(self._at_most(room), self._question).total(stages)
+        # Absorbing is slow, so such a mechanism keeps the shapes that the few rows chose.
+        shaped = {m.spec.column: m.spec for m in self.usual.regressions if m.spec.absorbed}
+        return Estimator(self._at_most(room), self._question).total(
+            stage._replace(spec=shaped[column], loose=frozenset()) if column in shaped else stage
+            for column, stage in self.usual.adjusted.items()
+        )
 
     def finding(self, progress: Progress) -> Finding:
         total, roles, in_time = self._treated or self.total, self._roles, self._in_time
