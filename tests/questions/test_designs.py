@@ -58,6 +58,8 @@ def test_a_rollout_is_the_same_however_it_is_recorded(rollout):
             )
         ),
     ]
+    whether = ask(dated, "store.has_refitted_on")
+    assert "store.refitted_on says when" in " ".join(whether.warnings)
     assert {design(other) for other in others} == {"rollout"}
     for other in others:
         assert (other.estimate, other.high) == pytest.approx((found.estimate, found.high))

@@ -16,11 +16,12 @@ from rrcd_sql.questions.finding import check
 from rrcd_sql.samples.bins import Bins
 from rrcd_sql.samples.factors import Factor
 from rrcd_sql.stats.arrays import Floats
-from rrcd_sql.stats.conventions import ENOUGH, FEWEST, NOTABLE
+from rrcd_sql.stats.conventions import ENOUGH, FEWEST, NOTABLE, SMALL
 from rrcd_sql.stats.local_lines import FEWEST_VALUES, has_enough
 
 
 def offers(rows: Rows) -> Iterator[str]:
+    yield from _as_rollout(rows)
     rows, terms = _of_the_cause(rows)
     for term in terms:
         if rows.sample.encoding(term.column).distinct == 2:
@@ -64,6 +65,24 @@ def _of_the_cause(rows: Rows) -> tuple[Rows, list[Term]]:
     terms = [term for term in rows.nearby(Kind) if term.path.steps[: len(steps)] == steps]
     firsts = np.isin(np.arange(len(rows)), np.unique(units, return_index=True)[1])
     return rows.only(firsts), terms if rows.states else []
+
+
+def _as_rollout(rows: Rows) -> Iterator[str]:
+    """A flag that says only whether it happened, beside the date that says when."""
+    clock = rows.sample.clocks.get(rows.table)
+    if not (rows.states and clock and rows.sample.cells(clock).values.kind is Kind.DATE):
+        return
+    for term in (term for term in rows.nearby([Kind.DATE]) if term.path == rows.cause.path):
+        since = rows.numbers(clock) - rows.numbers(term)
+        agreeing = np.mean(np.isnan(since) == rows.has)
+        is_spanned = min(np.sum(since < 0), np.sum(since >= 0)) >= max(
+            ENOUGH, NOTABLE * np.sum(~np.isnan(since))
+        )
+        if is_spanned and min(agreeing, 1 - agreeing) <= SMALL:
+            yield (
+                f"{term.column} says when {rows.question.cause} came about, and there are rows "
+                "from before and after. Ask about that date, to compare each owner with itself."
+            )
 
 
 def _as_instrument(rows: Rows, term: Term) -> Iterator[str]:
