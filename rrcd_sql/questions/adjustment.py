@@ -47,6 +47,7 @@ class Adjusted(NamedTuple):
     loose: frozenset[Form] = frozenset()
     confounders: frozenset[Term] = frozenset()
     unknown: frozenset[Term] = frozenset()
+    lags: frozenset[Term] = frozenset()  # of the cause, that were offered
 
 
 class Adjustment:
@@ -125,7 +126,7 @@ class Adjustment:
 
     def _adjusted(self, stage: Stage) -> Adjusted:
         question, is_outcome = self._question, stage.column == self._question.outcome
-        level = question.level if is_outcome else None
+        level, offered = question.level if is_outcome else None, stage.lags
         if stage.exact:
             return Adjusted(replace(self._model.specs[stage.column], level=level), stage.moving)
         direct = sorted(t for t in stage.moving if t.column == question.cause and not t.is_past)
@@ -164,7 +165,12 @@ class Adjustment:
         )
         loose = {form for form in shaped if form.variable in stage.moving}.difference(fixed)
         return Adjusted(
-            spec, stage.moving, frozenset(loose), frozenset(confounders), frozenset(unknown)
+            spec,
+            stage.moving,
+            frozenset(loose),
+            frozenset(confounders),
+            frozenset(unknown),
+            offered,
         )
 
     def _before_last(self, fed: Collection[Term]) -> set[Term]:

@@ -24,6 +24,7 @@ from rrcd_sql.stats.conventions import (
     ENOUGH,
     MOST_TRIED,
     NOTABLE,
+    ROUNDING,
     UNUSUAL,
 )
 from rrcd_sql.stats.linear import least_squares
@@ -116,7 +117,8 @@ def _best_shape(bins: Bins, sums: Floats, masses: Floats) -> Shape:
     if not len(options):
         return Shape(0.0, bins, np.zeros(len(bins) + 1))
     options -= (options @ masses / whole)[:, None]
-    moves, sizes = options @ sums, np.maximum(np.square(options) @ masses, 1e-300)
+    moves, sizes = options @ sums, np.square(options) @ masses
+    sizes[sizes <= ROUNDING**2 * np.square(options).max(axis=1) * whole] = np.inf  # it is flat
     best = int(np.argmax(moves**2 / sizes))
     heights = np.append(options[best] * moves[best] / sizes[best], 0)
     is_step = not is_line or best < len(options) - 1
@@ -126,7 +128,8 @@ def _best_shape(bins: Bins, sums: Floats, masses: Floats) -> Shape:
 def coefficients(scores: Scores, features: Floats) -> Floats:
     """θ, for which Σ f (move − weight × f·θ) = 0."""
     products = (features * scores.weights) @ features.T
-    scale = np.sqrt(np.abs(products.diagonal())) + 1e-300
+    scale = np.sqrt(np.abs(products.diagonal()))
+    scale[scale == 0] = 1
     solved = np.linalg.lstsq(
         products / np.outer(scale, scale), features @ scores.moves / scale, 1e-9
     )

@@ -61,6 +61,9 @@ def chain(roles: Roles, *, lags: bool = True) -> Plan:
         if column not in exact or not any(t.column in roles.later for t in parents[column]):
             exact.discard(column)
             parents[column] |= _kept(model, cause, column, parents[column], column == outcome)
+    if outcome in roles.later & exact and not nx.has_path(acting(), cause, outcome):
+        exact.discard(outcome)  # its inputs come later, but too far off to be moved
+        parents[outcome] |= _kept(model, cause, outcome, parents[outcome], True)
     graph = acting()
     moved = {cause, *nx.descendants(graph, cause)} & {cause, outcome, *nx.ancestors(graph, outcome)}
 

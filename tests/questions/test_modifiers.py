@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rrcd_sql
+from tests.helpers import SHARED, needs_shared
 from tests.questions.conftest import holds
 from tests.questions.experiments import ask
 
@@ -65,6 +67,18 @@ def test_luck_that_a_parents_rows_share_names_none_of_its_columns(seed):
     shop = shop.assign(**{f"trait_{name}": random.normal(size=SHOPS) for name in "abcdefgh"})
     gain = 6 + random.normal(0, 5, SHOPS)[rows.shop_id]
     assert named(ask({"t": rows.assign(y=rows.y + gain * rows.flag), "shop": shop})) == []
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("cause", "outcome"),
+    [("loan.duration", "trans.amount"), ("card.issued", "loan.amount")],
+)
+def test_a_cause_that_comes_too_late_or_too_far_off_has_no_effect_on_any_row(cause, outcome):
+    with rrcd_sql.connect(SHARED / "databases" / "berka", threads=1) as db:
+        found = db.effect(cause, outcome, by=1)
+    assert found.low <= 0 <= found.high
+    assert np.isfinite(found.to_frame().effect).all()
 
 
 def test_rows_that_do_not_change_have_no_effect_and_name_no_modifier():

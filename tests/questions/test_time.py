@@ -92,6 +92,18 @@ def test_a_slow_unrecorded_cause_shows_in_the_future_of_a_panel():
     assert "future" in failed(found)
 
 
+@pytest.mark.parametrize("seed", [2, 4])
+def test_carry_over_in_a_panel_comes_from_the_causes_own_lags(seed):
+    (rows, _, level), random = stores(60, 40, seed), np.random.default_rng(seed + 9)
+    flag = (random.logistic(size=2400) < (level - 100) / 10).reshape(60, 40)
+    gain = random.normal(0, 2, (60, 40))
+    for week in range(1, 40):
+        gain[:, week] += 0.7 * gain[:, week - 1]
+    gain += sum((3 - lag) * np.pad(flag, ((0, 0), (lag, 0)))[:, :40] for lag in range(3))
+    found = ask(rows.assign(flag=flag.ravel(), y=rows.y + gain.ravel()))
+    assert (design(found), holds(found, 6, 2.5)) == ("panel", True)
+
+
 def test_a_panel_in_which_one_owner_changes_is_doubtful():
     rows, week, _ = stores(60, 20)
     found = ask(rows.assign(flag=(rows.store_id == 7) & (week >= 8) & (week < 15)))

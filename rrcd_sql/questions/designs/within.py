@@ -21,6 +21,8 @@ from rrcd_sql.stats.arrays import Floats
 from rrcd_sql.stats.conventions import UNUSUAL
 from rrcd_sql.stats.sandwich import Estimate, Influence
 
+NEAR_PERIODS = 5  # judgement: a longer lag must be chosen on its own evidence
+
 
 class Absorbing:
     def __init__(
@@ -38,6 +40,19 @@ class Absorbing:
             else stage
             for stage in stages
         ]
+
+    def _with_near_lags(self, stage: Adjusted) -> Adjusted:
+        """The lags were chosen beside the outcome's own past, which stood in for some of them."""
+        sample, chosen = self._sample, {term.path for term in stage.lags & stage.moving}
+        added = sorted(
+            term
+            for term in stage.lags - stage.moving
+            if term.path in chosen and term.window.span < NEAR_PERIODS * sample.period(term.path)
+        )
+        forms = (*stage.spec.forms, *map(sample.plain, added))
+        return stage._replace(
+            spec=replace(stage.spec, forms=forms), moving=stage.moving.union(added)
+        )
 
     def _absorbing(self, stage: Adjusted) -> Adjusted:
         """The levels replace what they decide. Beside an owner's level, the past of what moves
@@ -60,6 +75,7 @@ class Absorbing:
             is_moved = term.column in self._roles.later or term.window == EARLIER
             return term.is_past and is_moved and not is_lag
 
+        stage = self._with_near_lags(stage) if self._owners else stage
         forms = tuple(filter(stays, stage.spec.forms))
         if self._owners and any(f.times and f not in self._holds_within for f in forms):
             spec = replace(stage.spec, forms=forms, absorbed=self.levels)
