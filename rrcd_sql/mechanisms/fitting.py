@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -122,13 +123,18 @@ class Fitter:
             spec, sample, observed, law, coefficients, [residuals], found.converged, within=found
         )
 
+    @cached_property
+    def _plain_levels(self) -> Levels:
+        return Levels(self._observed.groups, np.ones(len(self._observed.rows)))
+
     def _absorbed(self, spec: Spec) -> Within:
         """Each form loses its plain levels once. What is left of it is then quick to solve for."""
         observed, key = self._observed, (spec.family or Family.NORMAL, spec.forms)
         if key not in self._within:
-            levels = Levels(observed.groups, np.ones(len(observed.rows)))
             for form in set(spec.forms) - self._beyond.keys():
-                self._beyond[form] = levels.removed(observed.features[form].astype(float))
+                self._beyond[form] = self._plain_levels.removed(
+                    observed.features[form].astype(float)
+                )
             design = np.vstack(
                 [np.zeros(len(observed.rows)), *(self._beyond[f] for f in spec.forms)]
             )

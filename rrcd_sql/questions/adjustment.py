@@ -103,18 +103,18 @@ class Adjustment:
         return chosen
 
     @cached_property
-    def _at_once(self) -> Plan:
+    def at_once(self) -> Plan:
         return reduced(chain(self.roles, lags=False), self.roles)
 
     @property
     def is_computed(self) -> bool:
         """Whether a formula carries the change to the outcome, which needs no fair comparison."""
-        return bool(self._at_once) and self._at_once[-1].exact
+        return bool(self.at_once) and self.at_once[-1].exact
 
     @cached_property
     def covariates(self) -> Forms:
         """What the outcome's mechanism holds fixed, but for the past and the clock."""
-        forms = self.of(self._at_once[-1]).spec.forms if self._at_once else ()
+        forms = self.of(self.at_once[-1]).spec.forms if self.at_once else ()
         held = (form for form in forms if form.is_cause and self.roles.may_hold(form.variable))
         return tuple(f for f in held if not f.term.is_past and not self._sample.is_clock(f.term))
 

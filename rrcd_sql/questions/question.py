@@ -11,6 +11,8 @@ import numpy as np
 
 from rrcd_sql.engines.resources import Resources
 from rrcd_sql.errors import RrcdError, first_paragraph, suggest
+from rrcd_sql.mechanisms.observations import values_of
+from rrcd_sql.mechanisms.spec import Spec
 from rrcd_sql.model.effect import Design
 from rrcd_sql.model.multisets import Values, shown
 from rrcd_sql.model.paths import MOST_HOPS, Term, shortest_paths
@@ -95,10 +97,7 @@ class Question:
 
     def measured(self, sample: Sample) -> Floats:
         """The outcome in each base row, as what is averaged."""
-        numbers = sample.numbers(Term.own(self.outcome))
-        if self.level is None:
-            return numbers
-        return np.where(np.isnan(numbers), np.nan, numbers == self.level)
+        return values_of(Spec(self.outcome, (), level=self.level), sample)
 
     def compares_levels(self, sample: Sample) -> bool:
         """Whether the cause is set to some of its few values, each with a mean of its own."""

@@ -47,6 +47,9 @@ class Interval(NamedTuple):
         """Whether another figure is beyond the margin, and by a share that would matter."""
         return abs(other - self.estimate) > max(self.margin, NOTABLE * abs(self.estimate))
 
+    def disagrees_with(self, other: Interval) -> bool:
+        return self.is_far_from(other.estimate) and other.is_far_from(self.estimate)
+
     def is_clear(self, level: float = CHANCE) -> bool:
         """Whether a two-sided test at that level tells it from zero."""
         return abs(self.estimate) * z_score(CHANCE / 2) > self.margin * z_score(level / 2)

@@ -63,7 +63,7 @@ class Comparison:
         """What it would say in place of another design, with carry-over if that modelled some."""
         if finding.design is Design.PANEL and finding.periods:
             return self.usual
-        at_once = reduced(chain(self._roles, lags=False), self._roles)
+        at_once = self._adjustment.at_once
         return self._aside.total(self._stages(at_once)) if at_once else None
 
     @cached_property

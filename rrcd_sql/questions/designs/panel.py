@@ -116,7 +116,7 @@ class Panel:
         rows, fitted = self.rows, within.interval
         if not within.periods and (found := self._slope(np.vstack([rows.dose, self._covariates]))):
             line = found[0].of(rows.outcome).times(rows.step.mean())
-            if line.is_far_from(fitted.estimate) and fitted.is_far_from(line.estimate):
+            if line.disagrees_with(fitted):
                 yield (
                     f"The effect depends on the shape that is fitted. One straight line, with the "
                     f"same levels, gives {line.estimate:+.3g} ({line.low:.3g} to {line.high:.3g})."
@@ -131,9 +131,7 @@ class Panel:
             last = np.mean(earlier[1:], axis=0)
             if found := self._slope(np.vstack([last, rows.dose - last, self._covariates])):
                 lasting = found[0].of(rows.outcome[found[1]]).times(rows.step.mean())
-                if lasting.is_far_from(within.interval.estimate) and within.interval.is_far_from(
-                    lasting.estimate
-                ):
+                if lasting.disagrees_with(within.interval):
                     yield (
                         f"Earlier values of {rows.question.cause} seem to matter too. After "
                         f"{len(earlier) - 1} periods, a lasting change gives "

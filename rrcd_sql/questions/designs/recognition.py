@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -36,17 +37,10 @@ class Recognition:
 
     def finding(self) -> Finding:
         """The first design that the data supports, from the most particular pattern down."""
-        designs: dict[Design, Callable[[], Finding]] = {
-            Design.INSTRUMENT: self._instrument,
-            Design.INTERRUPTED: self._interrupted,
-            Design.THRESHOLD: self._threshold,
-            Design.SYNTHETIC: self._synthetic,
-            Design.ROLLOUT: self._rollout,
-            Design.PANEL: self._panel,
-        }
-        if named := self._question.design:
-            return designs.get(named, self._adjusted)()
-        for design in () if self._adjustment.is_computed else designs.values():
+        if self._question.design:
+            return self._named(self._question.design)
+        designs = self._interrupted, self._threshold, self._started, self._panel
+        for design in () if self._adjustment.is_computed else designs:
             try:
                 return design()
             except InseparableError as error:
@@ -57,11 +51,22 @@ class Recognition:
                 continue
         return self._adjusted()
 
+    def _named(self, design: Design) -> Finding:
+        designs: dict[Design, Callable[[], Finding]] = {
+            Design.INSTRUMENT: lambda: instrumented(self._rows, self._question.instruments),
+            Design.INTERRUPTED: self._interrupted,
+            Design.THRESHOLD: self._threshold,
+            Design.SYNTHETIC: lambda: synthetic(self._starts()),
+            Design.ROLLOUT: lambda: rollout(self._starts()),
+            Design.PANEL: self._panel,
+            Design.ADJUSTMENT: self._adjusted,
+        }
+        return designs[design]()
+
     @cached_property
     def _rows(self) -> Rows:
         return Rows.of(self._adjustment, self._whole)
 
-    @cached_property
     def _starts(self) -> Starts:
         question, is_date = self._question, marks_a_start(self._whole, self._question)
         rows = Rows.of(self._adjustment, self._whole, as_start=True) if is_date else self._rows
@@ -79,11 +84,6 @@ class Recognition:
             "Fill it in for the time before and after the start.",
         )
 
-    def _instrument(self) -> Finding:
-        if not self._question.instruments:
-            raise UnsupportedError("No instrument is named.")
-        return instrumented(self._rows, self._question.instruments)
-
     def _interrupted(self) -> Finding:
         return interrupted(self._rows)
 
@@ -91,13 +91,13 @@ class Recognition:
         named = self._question.threshold
         return named_threshold(self._rows, *named) if named else sharp_threshold(self._rows)
 
-    def _synthetic(self) -> Finding:
-        if not self._question.design and 2 * self._starts.changed >= FEWEST:
-            raise UnsupportedError("Enough owners changed to show their own noise.")
-        return synthetic(self._starts)
-
-    def _rollout(self) -> Finding:
-        return rollout(self._starts)
+    def _started(self) -> Finding:
+        """A few changed owners cannot show their own noise, so they get twins if there are any."""
+        starts = self._starts()
+        if 2 * starts.changed < FEWEST:
+            with suppress(UnsupportedError):
+                return synthetic(starts)
+        return rollout(starts)
 
     def _panel(self) -> Finding:
         """Where the outcome's past decides the cause, that past is what to hold fixed."""

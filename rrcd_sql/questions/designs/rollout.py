@@ -168,9 +168,7 @@ class _Rollout:
     def _trends(self, found: Interval) -> Check | None:
         """Placebo starts: half-way to the real one, for a trend, and just before it, for a dip."""
         starts, before = self._starts, ~self._has & (self._since < 0) & np.isfinite(self._since)
-        first = np.full(len(starts.starts), np.inf)
-        np.minimum.at(first, starts.units, starts.periods.astype(float))
-        halfway = np.ceil((first - starts.starts) / 2)[starts.units]
+        halfway = np.ceil((starts.firsts - starts.starts) / 2)[starts.units]
         gaps = []
         for placebo in (before & (self._since >= halfway), before & (self._since == -1)):
             unchanged = ~self._has & ~placebo

@@ -62,6 +62,11 @@ class Starts:
         return _least(self.periods, self.units, self.rows.has)
 
     @property
+    def firsts(self) -> Floats:
+        """Each unit's first period."""
+        return _least(self.periods, self.units, np.ones(len(self.rows), bool))
+
+    @property
     def changed(self) -> int:
         return int(np.isfinite(self.starts).sum())
 
