@@ -16,6 +16,7 @@ from rrcd_sql.model.terms import as_one_value
 from rrcd_sql.questions.doses import nearest_cause
 from rrcd_sql.questions.finding import Finding, Scores, UnsupportedError
 from rrcd_sql.questions.learner import Shape, coefficients, confirmed_shapes
+from rrcd_sql.questions.plan import chain
 from rrcd_sql.questions.roles import Roles
 from rrcd_sql.samples.sample import Sample
 from rrcd_sql.stats.absorbing import marks_of
@@ -110,6 +111,7 @@ class Modifiers:
         """
         roles, question = self._roles, self._roles.question
         is_later = any(late == term.column for _, late in roles.model.known)
+        is_later |= any(stage.column == term.column for stage in chain(roles))  # it is a route
         if is_later or term.column in (question.cause, question.outcome):
             return roles.may_hold(term)
         is_open = self._finding.design is Design.INSTRUMENT and term not in self._finding.terms

@@ -81,6 +81,16 @@ def test_a_cause_that_comes_too_late_or_too_far_off_has_no_effect_on_any_row(cau
     assert np.isfinite(found.to_frame().effect).all()
 
 
+@needs_shared
+def test_a_column_that_carries_the_effect_is_no_modifier():
+    with rrcd_sql.connect(SHARED / "databases" / "berka", threads=1) as db:
+        how = {"to": "POPLATEK TYDNE", "instead_of": "POPLATEK MESICNE"}
+        found = db.effect("account.frequency", "loan.amount", **how)
+    carrying = {column for route in found.to_dict()["routes"] for column in route["columns"]}
+    assert "loan.payments" in carrying
+    assert carrying.isdisjoint(f"{table}.{column}" for table, column in named(found))
+
+
 def test_rows_that_do_not_change_have_no_effect_and_name_no_modifier():
     rows, _, random = trial()
     flag = random.random(ROWS) < rows.seats / 125 + 0.1
